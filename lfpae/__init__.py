@@ -1,0 +1,1 @@
+"""Learned compression of local field potentials."""

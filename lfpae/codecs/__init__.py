@@ -1,0 +1,1 @@
+"""The Codec interface and each codec's run-time half. Nothing here needs torch."""

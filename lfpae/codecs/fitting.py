@@ -1,0 +1,33 @@
+"""What fitting any codec takes and gives."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lfpae.codecs.base import Codec
+from lfpae.recordings.recording import Recording
+from lfpae.settings import Settings
+
+
+@dataclass(frozen=True)
+class FitJob:
+    """The test part is not here, so that no fit can see it."""
+
+    train: Recording
+    validation: Recording
+    settings: Settings
+    # For checkpoints and logs. If it holds those of an interrupted run, the fit goes on from them.
+    work_folder: Path
+
+
+@dataclass(frozen=True)
+class Fitted:
+    codec: Codec
+    # The trainable state, for further training. Empty for a classical codec.
+    weights: dict[str, np.ndarray] = field(default_factory=dict)
+    # Figures on the validation part, as JSON values.
+    report: dict[str, Any] = field(default_factory=dict)
+    # Rows of {stage, step, loss, ...}: the training log.
+    history: tuple[dict[str, Any], ...] = ()

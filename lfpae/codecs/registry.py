@@ -1,0 +1,20 @@
+"""The codecs that a stored file may name. A file picks from this table, and never names code."""
+
+from importlib import import_module
+
+from lfpae.codecs.base import Codec, CodecParts
+from lfpae.errors import LfpaeError
+
+# Imported on use, so that opening one codec does not load the libraries of all.
+_CODECS = {"autoencoder": ("autoencoder", "AutoencoderCodec")}
+
+
+def load_codec(parts: CodecParts) -> Codec:
+    if parts.kind not in _CODECS:
+        raise LfpaeError(f"This lfpae has no codec {parts.kind!r}. Upgrade lfpae to read the file.")
+    module, name = _CODECS[parts.kind]
+    codec_class: type[Codec] = getattr(import_module(f"lfpae.codecs.{module}"), name)
+    try:
+        return codec_class.load(parts)
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+        raise LfpaeError(f"The stored codec is damaged ({error!r}). Use another copy.") from error

@@ -1,0 +1,1 @@
+"""What is stored or sent: the model folder, the .lfpz file and the link packet."""

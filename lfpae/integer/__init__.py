@@ -1,0 +1,1 @@
+"""The integer graph: what an encoder computes, to the bit."""

@@ -1,0 +1,1 @@
+"""Lazy recordings: readers, conditioning, splits and the synthetic source."""

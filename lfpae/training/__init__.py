@@ -1,0 +1,1 @@
+"""From a recording to a codec: Lightning modules, pruning, quantisation and lowering."""

@@ -1,0 +1,1 @@
+"""The functions behind each command, which the Python API exposes too."""
