@@ -1,0 +1,7 @@
+"""The .lfpz file: a header, checksummed blocks and an index. docs/formats.md has its bytes."""
+
+from lfpae.container.lfpz.header import Header, is_lfpz
+from lfpae.container.lfpz.reader import Block, Gap, LfpzReader
+from lfpae.container.lfpz.writer import write_lfpz
+
+__all__ = ["Block", "Gap", "Header", "LfpzReader", "is_lfpz", "write_lfpz"]
