@@ -6,6 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+MAX_CHANNELS = 16_384
+
 
 class Segment(Protocol):
     """An unbroken stretch of signal. No filter or window crosses from one into the next."""
@@ -70,6 +72,8 @@ class Recording:
     name: str = "recording"
     # What was decided or done on the user's behalf: a stream chosen, a resampling.
     notes: tuple[str, ...] = ()
+    # The counts do not give back the file's numbers exactly, so no codec can keep it losslessly.
+    rounded: bool = False
 
     @property
     def channels(self) -> int:
@@ -89,3 +93,8 @@ class Recording:
         for segment in self.segments:
             for start in range(0, segment.samples, size):
                 yield segment.read(start, min(start + size, segment.samples))
+
+
+def default_channel_names(channels: int) -> tuple[str, ...]:
+    # .lfpz headers leave these names out, so they can never change.
+    return tuple(f"ch{index}" for index in range(channels))
