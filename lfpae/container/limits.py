@@ -2,7 +2,7 @@
 
 from lfpae.errors import LfpaeError
 
-MAX_CHANNELS = 16_384
+# Channels have the limit of every recording: recordings.recording.MAX_CHANNELS.
 # The JSON of a .lfpz header or of a manifest.
 MAX_HEADER_BYTES = 16 << 20
 MAX_ENCODER_BYTES = 256 << 20

@@ -89,7 +89,6 @@ def save_model(
     parts: CodecParts | None = None,
 ) -> None:
     """Fill an empty folder. Given `parts` are stored as they are, which keeps their fingerprint."""
-    limits.check_limit("channels", signal.channels, limits.MAX_CHANNELS)
     parts = parts or fitted.codec.save()
     files = {ENCODER: parts.encoder, TRAINING_LOG: _training_log(fitted.history)}
     if parts.decoder:
@@ -115,6 +114,7 @@ def save_model(
     if taken := extra.keys() & {*manifest, _OWN_HASH}:
         raise ValueError(f"The manifest already has the keys {sorted(taken)}.")
     manifest = stored_json.plain(manifest | extra)
+    stored_json.signal_field(manifest)  # Never write what loading would refuse.
     manifest[_OWN_HASH] = _manifest_hash(manifest)
     files[MANIFEST] = json.dumps(manifest, indent=2).encode() + b"\n"
     for file, data in files.items():

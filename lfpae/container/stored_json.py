@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lfpae.container.limits import MAX_CHANNELS, check_limit
 from lfpae.errors import LfpaeError
 from lfpae.recordings.info_json import info_from_json
 from lfpae.recordings.recording import SignalInfo
@@ -66,9 +65,7 @@ def name_field(fields: Mapping[str, Any], key: str) -> str:
 
 
 def signal_field(fields: Mapping[str, Any]) -> SignalInfo:
-    signal = info_from_json(typed_field(fields, "signal", dict))
-    check_limit("channels", signal.channels, MAX_CHANNELS)
-    return signal
+    return info_from_json(typed_field(fields, "signal", dict))
 
 
 def check_version(found: int, newest: int) -> None:
