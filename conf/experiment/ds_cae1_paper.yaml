@@ -1,0 +1,15 @@
+# @package _global_
+# The schedule of Krishna et al. in full. It wants a GPU.
+defaults:
+  - override /model: ds_cae1
+
+trainer:
+  epochs: 500
+  batch_size: 128
+  learning_rate: 0.01
+  loss: mae
+  gradient_clip: 0
+  freeze_norms_after: 1.0
+
+quantize:
+  epochs: 50

@@ -1,0 +1,17 @@
+# @package _global_
+# DS-CAE1 of Krishna et al.: 64 latents of 8 bits for each window.
+defaults:
+  - override /prune: stochastic
+
+model:
+  name: ds_cae1
+  family: conv_ae
+  window: 100
+  stem: 16
+  blocks: [[16, 2], [64, 2], [64, 1], [64, 1]]  # width and stride
+
+trainer:
+  steps: 10000
+  learning_rate: 0.004
+  loss: mse
+  freeze_norms_after: 0.02

@@ -1,0 +1,12 @@
+# The main training stage. Each model sets its own length and rate.
+steps: 1000
+epochs: null  # if given, replaces steps; an epoch is the training part's length in windows
+learning_rate: 0.001  # the peak of Adam's one-cycle schedule
+batch_size: 16
+loss: mae  # or mse
+gradient_clip: 1.0  # the largest gradient norm; 0 for no limit
+freeze_norms_after: 1.0  # the share of steps after which batch norms use running statistics
+max_steps: null  # caps every stage, for a quick run
+checkpoint_steps: 500  # steps between validations, log rows and checkpoints
+accelerator: auto  # a CUDA GPU if there is one; or cpu, gpu
+precision: auto  # bfloat16 for float stages where the processor has it; or 32, bf16

@@ -1,0 +1,148 @@
+"""The operations of the integer graph.
+
+Every tensor is (height, width, channels) for one window. Weights are int8. No operation rounds
+but Requantize, and none saturates but Clamp.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lfpae.integer.sparsity import Sparsity
+
+Pair = tuple[int, int]
+Shape = tuple[int, int, int]
+
+BIAS_BITS = 24
+MULTIPLIER_BITS = 11
+MAX_SHIFT = 31
+
+
+@dataclass(frozen=True, eq=False)
+class Conv:
+    """`weight` is (rows, columns, inputs, outputs); the padding is zeros.
+
+    With `parts` above 1, the inputs are summed in that many equal runs (the last may be shorter),
+    each within the accumulator, and the runs are added in 32 bits. The result is the same.
+    """
+
+    weight: np.ndarray
+    stride: Pair = (1, 1)
+    padding: Pair = (0, 0)
+    parts: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Depthwise:
+    """`weight` is (rows, columns, channels); the padding is zeros."""
+
+    weight: np.ndarray
+    stride: Pair = (1, 1)
+    padding: Pair = (0, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Pointwise:
+    """`weight` is (inputs, outputs), zero where pruned. For `parts`, see Conv."""
+
+    weight: np.ndarray
+    sparsity: Sparsity | None = None
+    parts: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    """The flattened input times `weight`, (inputs, outputs), as (1, 1, outputs)."""
+
+    weight: np.ndarray
+    parts: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """An average is a sum and then a Requantize."""
+
+    mode: Literal["sum", "max"]
+    kernel: Pair
+    stride: Pair = (1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Requantize:
+    """((x + bias) × multiplier + half) >> shift, by channel: to nearest, and ties upwards.
+
+    The bias has 24 bits, and the multiplier (11, unsigned) and the shift (5) share two bytes.
+    """
+
+    multiplier: np.ndarray
+    shift: np.ndarray
+    bias: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Clamp:
+    """With `activation`, the low end is the network's own (ReLU) and does not count as clipping."""
+
+    low: int
+    high: int
+    activation: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Add:
+    """Of two tensors of one shape."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """table[x − first]."""
+
+    table: np.ndarray
+    first: int
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    """The flattened input at `indices`, which has the output's shape."""
+
+    indices: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Transpose:
+    axes: Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Delay:
+    """The input as it was one window ago; zeros in a block's first window."""
+
+
+Op = (
+    Conv
+    | Depthwise
+    | Pointwise
+    | Dense
+    | Pool
+    | Requantize
+    | Clamp
+    | Add
+    | Lookup
+    | Gather
+    | Transpose
+    | Delay
+)
+Weighted = Conv | Depthwise | Pointwise | Dense
+
+
+def requantize_by(scale: np.ndarray, bias: np.ndarray | None = None) -> Requantize:
+    """The Requantize nearest to (x + bias) × scale, for scales of 0 to 2047."""
+    scale = np.asarray(scale, np.float64)
+    largest = 2**MULTIPLIER_BITS - 1
+    shift = np.clip(np.floor(np.log2(largest / np.maximum(scale, 1e-30))), 0, MAX_SHIFT)
+    return Requantize(
+        multiplier=np.rint(scale * 2.0**shift).astype(np.int32),
+        shift=shift.astype(np.uint8),
+        bias=None if bias is None else np.rint(bias).astype(np.int32),
+    )

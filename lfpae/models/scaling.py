@@ -1,0 +1,38 @@
+"""Between ADC counts and the units that a network works in."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+
+class ChannelScaling(nn.Module):
+    """(counts − offset) / spread, for each channel of (..., channels). The offset is whole."""
+
+    offset: Tensor
+    spread: Tensor
+
+    def __init__(self, offset: np.ndarray, spread: np.ndarray) -> None:
+        super().__init__()
+        self.register_buffer("offset", torch.tensor(np.rint(offset), dtype=torch.float32))
+        self.register_buffer("spread", torch.tensor(spread, dtype=torch.float32))
+
+    def forward(self, counts: Tensor) -> Tensor:
+        return (counts - self.offset) / self.spread
+
+    def to_counts(self, scaled: Tensor) -> Tensor:
+        return scaled.float() * self.spread + self.offset
+
+
+class AsImage(nn.Module):
+    """(windows, samples, channels) as (windows, 1, channels, samples), for 2-D convolutions."""
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return windows.transpose(1, 2).unsqueeze(1)
+
+
+class GlobalAveragePool(nn.Module):
+    """(windows, features, height, width) to (windows, features)."""
+
+    def forward(self, features: Tensor) -> Tensor:
+        # A latent is a small change on a large mean, which bfloat16 would round away.
+        return features.mean((2, 3), dtype=torch.float32)

@@ -1,0 +1,68 @@
+"""What happens around the steps of a stage: progress, the log, and checkpoints."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+
+from lfpae.progress import progress_bar
+
+Row = dict[str, Any]
+
+
+class StageLog(pl.Callback):
+    """Shows progress; after each round, logs a row and writes a checkpoint that holds the rows."""
+
+    def __init__(self, stage: str, checkpoint: Path) -> None:
+        self.stage, self.checkpoint = stage, checkpoint
+        self.rows: list[Row] = []
+        self._losses: list[float] = []
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"rows": self.rows}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.rows = list(state_dict["rows"])
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        self._bar = progress_bar(self.stage, trainer.max_steps, "step", trainer.global_step)
+        self._bar.disable |= not trainer.is_global_zero
+
+    def on_train_batch_end(
+        self, trainer: pl.Trainer, module: pl.LightningModule, outputs: Any, *_: Any, **__: Any
+    ) -> None:
+        self._losses.append(float(outputs["loss"]))
+        self._bar.update()
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        if not self._losses:
+            return
+        row: Row = {"stage": self.stage, "step": trainer.global_step}
+        row["loss"] = sum(self._losses) / len(self._losses)
+        row |= {name: float(value) for name, value in trainer.callback_metrics.items()}
+        self.rows.append(row)
+        self._losses.clear()
+        if "val_sndr_db" in row:
+            self._bar.set_postfix_str(f"validation SNDR {row['val_sndr_db']:.2f} dB", refresh=False)
+        # Renamed into place, so that a kill cannot leave half a checkpoint.
+        unfinished = self.checkpoint.with_suffix(".unfinished")
+        trainer.save_checkpoint(unfinished)
+        if trainer.is_global_zero:
+            unfinished.replace(self.checkpoint)
+            self._write_log()
+
+    def _write_log(self) -> None:
+        with self.checkpoint.with_suffix(".csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, list({key: None for row in self.rows for key in row}))
+            writer.writeheader()
+            writer.writerows(self.rows)
+
+    def teardown(self, trainer: pl.Trainer, module: pl.LightningModule, stage: str) -> None:
+        if hasattr(self, "_bar"):
+            self._bar.close()
+
+    def on_exception(
+        self, trainer: pl.Trainer, module: pl.LightningModule, exception: BaseException
+    ) -> None:
+        self.teardown(trainer, module, "fit")

@@ -1,0 +1,94 @@
+"""Lightning modules: what every training stage shares, and the plain reconstruction objective."""
+
+import math
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
+from torch import Tensor, nn
+
+from lfpae.errors import LfpaeError
+from lfpae.metrics.torch_metrics import ReconstructionScores
+from lfpae.training.pruning import mask_gradients
+from lfpae.training.schedule import Schedule
+
+_WARM_UP_SHARE = 0.15
+
+
+def one_cycle(step: int, steps: int) -> float:
+    """The learning rate over its peak: a cosine up from 1/25, then a cosine down to 0."""
+    warm_up = max(_WARM_UP_SHARE * steps, 1)
+    if step < warm_up:
+        return 0.52 - 0.48 * math.cos(math.pi * step / warm_up)
+    return 0.5 + 0.5 * math.cos(math.pi * (step - warm_up) / max(steps - warm_up, 1))
+
+
+class StageModule(pl.LightningModule):
+    """`network` takes (batch, samples, channels) of counts to their reconstruction."""
+
+    def __init__(self, network: nn.Module, schedule: Schedule, channels: int) -> None:
+        super().__init__()
+        self.network = network
+        self.schedule = schedule
+        # Every device scores the whole validation sample, so there is nothing to add up.
+        self.scores = ReconstructionScores(channels, sync_on_compute=False)
+
+    def loss(self, counts: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def training_step(self, counts: Tensor, _: int) -> Tensor:
+        loss = self.loss(counts.float())
+        if not torch.isfinite(loss):
+            raise LfpaeError(
+                f"Training diverged at step {self.global_step} of the {self.schedule.name} stage. "
+                "Lower its learning_rate, and add resume=false."
+            )
+        return loss
+
+    def validation_step(self, counts: Tensor, _: int) -> None:
+        self.scores.update(self.network(counts.float()), counts.float())
+
+    def on_validation_epoch_end(self) -> None:
+        self.log_dict({f"val_{key}": value.float() for key, value in self.scores.compute().items()})
+        self.scores.reset()
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        mask_gradients(self.network)
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        trainable = [p for p in self.network.parameters() if p.requires_grad]
+        optimizer = torch.optim.Adam(trainable, self.schedule.learning_rate, foreach=True)
+        steps = self.schedule.steps
+        rate = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(step, steps))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rate, "interval": "step"}}
+
+
+class ReconstructionModule(StageModule):
+    """Mean absolute or squared error, with each channel in units of its `spread`.
+
+    From step `freeze_norms_at` on, batch norms use their running statistics. One signal dominates
+    all channels of a window, so a small batch's own statistics are noisy enough to cap the score.
+    """
+
+    spread: Tensor
+
+    def __init__(
+        self,
+        network: nn.Module,
+        schedule: Schedule,
+        spread: Tensor,
+        error: str,
+        freeze_norms_at: float = 0,
+    ) -> None:
+        super().__init__(network, schedule, len(spread))
+        self.register_buffer("spread", spread.clone())
+        self.error = error
+        self.freeze_norms_at = freeze_norms_at
+        norms = nn.BatchNorm1d | nn.BatchNorm2d
+        self._norms = [module for module in network.modules() if isinstance(module, norms)]
+
+    def loss(self, counts: Tensor) -> Tensor:
+        for norm in self._norms:
+            norm.train(self.global_step < self.freeze_norms_at)
+        difference = (self.network(counts) - counts) / self.spread
+        return (difference.abs() if self.error == "mae" else difference.square()).mean()

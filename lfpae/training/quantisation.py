@@ -1,0 +1,77 @@
+"""A folded float encoder as a Brevitas one: int8 weights and 8-bit activations."""
+
+from collections import OrderedDict
+
+import brevitas.nn as qnn
+import torch
+from brevitas.inject.enum import ScalingImplType
+from brevitas.quant import Int8ActPerTensorFloat, Int8WeightPerChannelFloat, Uint8ActPerTensorFloat
+from torch import Tensor, nn
+
+from lfpae.models.scaling import ChannelScaling, GlobalAveragePool
+from lfpae.training.pruning import set_mask
+
+# Ranges are fixed here, from training windows, and not collected by Brevitas as it trains: it stops
+# collecting when a checkpoint loads, so a resumed run would differ from an unbroken one.
+_FIXED = {"scaling_impl_type": ScalingImplType.CONST}
+_CLIPPED_SHARE = 1e-5
+_LATENT_HEADROOM = 1.25
+_LEAST_RANGE = 1e-3
+
+
+def _peak(values: Tensor) -> float:
+    sizes = values.abs().flatten()
+    return max(float(sizes.topk(1 + int(_CLIPPED_SHARE * len(sizes))).values[-1]), _LEAST_RANGE)
+
+
+def _quantised_conv(conv: nn.Conv2d) -> qnn.QuantConv2d:
+    quantised = qnn.QuantConv2d(
+        conv.in_channels,
+        conv.out_channels,
+        conv.kernel_size,
+        conv.stride,
+        conv.padding,
+        groups=conv.groups,
+        bias=True,
+        weight_quant=Int8WeightPerChannelFloat,
+    )
+    assert conv.bias is not None
+    quantised.weight.data.copy_(conv.weight)
+    quantised.bias.data.copy_(conv.bias)
+    if hasattr(conv, "mask"):
+        set_mask(quantised, conv.get_buffer("mask"), conv.sparsity)  # type: ignore[arg-type]
+    return quantised
+
+
+def _latent_quantiser(latents: Tensor) -> qnn.QuantIdentity:
+    """A scale for each latent: the pooling layer has a multiplier for each channel."""
+    peaks = (_LATENT_HEADROOM * latents.amax(0, keepdim=True)).clamp(min=_LEAST_RANGE)
+    return qnn.QuantIdentity(
+        Uint8ActPerTensorFloat,
+        scaling_init=peaks,
+        scaling_per_output_channel=True,
+        per_channel_broadcastable_shape=tuple(peaks.shape),
+        scaling_stats_permute_dims=(1, 0),
+        **_FIXED,
+    )
+
+
+@torch.no_grad()
+def quantise_encoder(encoder: nn.Sequential, windows: Tensor) -> nn.Sequential:
+    """`windows`, (windows, samples, channels) of training counts, set the activations' ranges."""
+    layers: OrderedDict[str, nn.Module] = OrderedDict()
+    values = windows
+    for name, layer in encoder.named_children():
+        values = layer(values)
+        if isinstance(layer, nn.Conv2d):
+            layers[name] = _quantised_conv(layer)
+        elif isinstance(layer, nn.ReLU):
+            layers[name] = qnn.QuantReLU(scaling_init=_peak(values), **_FIXED)
+        else:
+            layers[name] = layer
+        if isinstance(layer, ChannelScaling):
+            peak = _peak(values)
+            layers["input"] = qnn.QuantIdentity(Int8ActPerTensorFloat, scaling_init=peak, **_FIXED)
+        elif isinstance(layer, GlobalAveragePool):
+            layers["latents"] = _latent_quantiser(values)
+    return nn.Sequential(layers).to(memory_format=torch.channels_last)  # type: ignore[call-overload]

@@ -1,0 +1,85 @@
+"""A bounded sample of a recording in memory, from which windows are cut."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lfpae.errors import LfpaeError
+from lfpae.recordings.recording import Recording
+
+_PIECE_SAMPLES = 16_000
+_STATISTICS_SAMPLES = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class WindowPool:
+    """Unbroken pieces end to end: piece i is counts[edges[i] : edges[i + 1]]."""
+
+    counts: np.ndarray
+    edges: np.ndarray
+
+    @classmethod
+    def read(cls, recording: Recording, window_samples: int, max_mb: float, part: str) -> Self:
+        """All of `recording` if it fits in `max_mb`, else pieces spread evenly over it."""
+        budget = max(int(max_mb * 1e6) // (2 * recording.channels), window_samples)
+        piece = max(min(_PIECE_SAMPLES, budget), window_samples)
+        if recording.samples <= budget:
+            piece = max(recording.samples, 1)
+        spans = [
+            (segment, start, min(start + piece, segment.samples))
+            for segment in recording.segments
+            for start in range(0, segment.samples - window_samples + 1, piece)
+        ]
+        if not spans:
+            raise LfpaeError(
+                f"The {part} part of {recording.name} has no unbroken stretch of {window_samples} "
+                "samples, which is one window. Use a longer recording, or change data.split."
+            )
+        total = sum(stop - start for _, start, stop in spans)
+        if total > budget:
+            chosen = np.linspace(0, len(spans) - 1, max(len(spans) * budget // total, 1))
+            spans = [spans[round(i)] for i in chosen]
+        edges = np.cumsum([0, *(stop - start for _, start, stop in spans)])
+        counts = np.empty((edges[-1], recording.channels), np.int16)
+        for at, (segment, start, stop) in zip(edges, spans, strict=False):
+            for first in range(start, stop, _PIECE_SAMPLES):
+                chunk = segment.read(first, min(first + _PIECE_SAMPLES, stop))
+                counts[at + first - start :][: len(chunk)] = chunk
+        return cls(counts, edges)
+
+    @property
+    def longest(self) -> int:
+        return int(np.diff(self.edges).max())
+
+    @cached_property
+    def _thinned(self) -> np.ndarray:
+        return self.counts[:: max(len(self.counts) // _STATISTICS_SAMPLES, 1)]
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self._thinned.mean(0, dtype=np.float64)
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """Each channel's standard deviation, with a floor so that a flat channel stays finite."""
+        deviation = self._thinned.std(0, dtype=np.float32).astype(np.float64)
+        return np.maximum(deviation, max(0.01 * float(np.median(deviation)), 1.0))
+
+    def _cut(self, starts: np.ndarray, samples: int) -> np.ndarray:
+        return self.counts[starts[:, None] + np.arange(samples)]
+
+    def random_windows(self, rng: np.random.Generator, count: int, samples: int) -> np.ndarray:
+        """(count, samples, channels), every position being equally likely."""
+        ends = np.cumsum(np.maximum(np.diff(self.edges) - samples + 1, 0))
+        positions = rng.integers(ends[-1], size=count)
+        pieces = np.searchsorted(ends, positions, side="right")
+        return self._cut(self.edges[pieces + 1] - samples + 1 - (ends[pieces] - positions), samples)
+
+    def tiled_windows(self, samples: int, at_most: int) -> np.ndarray:
+        """(windows, samples, channels) that do not overlap, spread evenly if there are too many."""
+        bounds = zip(self.edges, self.edges[1:], strict=False)
+        starts = np.concatenate([np.arange(a, b - samples + 1, samples) for a, b in bounds])
+        chosen = np.linspace(0, len(starts) - 1, min(at_most, len(starts))).round().astype(int)
+        return self._cut(starts[chosen], samples)

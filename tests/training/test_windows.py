@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from lfpae.errors import LfpaeError
+from lfpae.recordings.recording import ArraySegment, Recording, SignalInfo
+from lfpae.training.windows import WindowPool
+
+
+def ramps(*lengths):
+    segments = [ArraySegment((np.arange(n) % 30_000).astype(np.int16)[:, None]) for n in lengths]
+    return Recording(tuple(segments), SignalInfo(1000.0, ("a",)))
+
+
+def test_windows_start_anywhere_and_never_cross_a_segment():
+    pool = WindowPool.read(ramps(12, 3, 10, 11), 10, 1, "training")
+    windows = pool.random_windows(np.random.default_rng(0), 500, 10)[..., 0]
+    assert (np.diff(windows) == 1).all()
+    assert set(windows[:, 0]) == {0, 1, 2}
+    assert pool.tiled_windows(10, 99).shape == (3, 10, 1)
+
+
+def test_a_long_recording_is_sampled_within_the_memory_limit():
+    pool = WindowPool.read(ramps(3_000_000), 100, 1, "training")
+    assert 0.9e6 < pool.counts.nbytes <= 1e6
+
+
+def test_a_recording_without_a_whole_window_is_refused():
+    with pytest.raises(LfpaeError, match=r"validation part.*100 samples"):
+        WindowPool.read(ramps(99, 50), 100, 1, "validation")
