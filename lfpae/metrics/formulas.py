@@ -10,7 +10,7 @@ import numpy as np
 # then the same three once the mean across channels is taken away.
 SUM_ROWS = 6
 # A variance this small beside the mean square is float64 rounding, not signal.
-_ROUNDING = 1e-12
+_ROUNDING = 1e-11
 
 
 def channel_sums(signal: Any, error: Any, einsum: Any = np.einsum) -> list[Any]:

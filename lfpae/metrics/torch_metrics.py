@@ -54,10 +54,11 @@ class ReconstructionScores(Metric):
         return {key: torch.tensor(value, device=self.sums.device) for key, value in scores.items()}
 
     def _apply(self, fn: Callable, *args: Any, **kwargs: Any) -> torch.nn.Module:
-        # Apple's GPUs have no float64, so there the sums stay on the CPU.
-        if fn(torch.zeros(1)).device.type == "mps":
+        # The sums follow a module's device but never its dtype. Apple's GPUs have no float64.
+        device = fn(torch.zeros(1, device=self.sums.device)).device
+        if device.type == "mps":
             return self
-        return super()._apply(fn, *args, **kwargs)
+        return super()._apply(lambda tensor: tensor.to(device), *args, **kwargs)
 
 
 def _mean(values: np.ndarray, fidelity: Fidelity) -> float:

@@ -5,6 +5,7 @@ Each takes the value and `what`, its name in a message, and returns it in its pr
 
 import math
 import reprlib
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -21,13 +22,10 @@ def refusal(what: str, expected: str, value: Any) -> LfpaeError:
 
 
 def number(value: Any, what: str) -> float:
-    # The comparison is false for NaN too.
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
-        raise refusal(what, "a finite number", value)
-    try:
-        return float(value)
-    except OverflowError:
-        raise refusal(what, "a finite number", value) from None
+    with suppress(OverflowError):  # JSON's integers can be too large for a float.
+        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    raise refusal(what, "a finite number", value)
 
 
 def positive(value: Any, what: str) -> float:

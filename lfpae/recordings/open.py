@@ -91,7 +91,8 @@ def _recording(
     stated = {key: getattr(options, key) for key in ("fs", "gain_uv", "offset_uv", "adc_bits")}
     facts = replace(source.facts, **{k: v for k, v in stated.items() if v is not None})
     info = _file_info(source, facts, name)
-    scaling = choose_scaling(replace(source, facts=facts), name, like and _model_scale(info, like))
+    model_scale = None if like is None else _model_scale(info, like)
+    scaling = choose_scaling(replace(source, facts=facts), name, model_scale)
 
     notes = source.notes + scaling.notes
     if source.facts.fs not in (None, info.fs_hz):

@@ -42,6 +42,12 @@ def choose_scaling(source: Source, name: str, model_scale: CountScale | None) ->
     if dtype.kind == "i" and dtype.itemsize <= 2:
         return Scaling(CountScale())
     survey = _survey(source, name)
+    # A model trained on signed data also takes the unsigned equivalent, and the reverse.
+    if model_scale is not None and dtype.kind == "u" and not model_scale.offset:
+        midscale = _midscale(survey, source.facts.adc_bits)
+        model_scale = CountScale(model_scale.scale, midscale)
+    elif model_scale is not None and abs(survey.mean) < abs(survey.mean - model_scale.offset):
+        model_scale = CountScale(model_scale.scale)
     if (levels := survey.levels) is not None:
         grids = [] if model_scale is None else [model_scale]
         if dtype.kind == "u":
