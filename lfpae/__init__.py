@@ -1,1 +1,68 @@
 """Learned compression of local field potentials."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Imported on first use, so that `import lfpae` and `lfpae --help` stay quick.
+_HOMES = {
+    "CompressResult": "workflows.compress",
+    "DecompressResult": "workflows.decompress",
+    "EvaluateResult": "workflows.evaluate",
+    "InfoResult": "workflows.info",
+    "LfpaeError": "errors",
+    "Model": "container.model_folder",
+    "Recording": "recordings.recording",
+    "TrainResult": "workflows.train",
+    "compress": "workflows.compress",
+    "decompress": "workflows.decompress",
+    "evaluate": "workflows.evaluate",
+    "info": "workflows.info",
+    "load_model": "workflows.inputs",
+    "open_recording": "workflows.inputs",
+    "synthetic_recording": "recordings.synthetic",
+    "train": "workflows.train",
+}
+
+# Spelt out, because type checkers read only a literal list.
+__all__ = [
+    "CompressResult",
+    "DecompressResult",
+    "EvaluateResult",
+    "InfoResult",
+    "LfpaeError",
+    "Model",
+    "Recording",
+    "TrainResult",
+    "compress",
+    "decompress",
+    "evaluate",
+    "info",
+    "load_model",
+    "open_recording",
+    "synthetic_recording",
+    "train",
+]
+
+if TYPE_CHECKING:
+    from lfpae.container.model_folder import Model
+    from lfpae.errors import LfpaeError
+    from lfpae.recordings.recording import Recording
+    from lfpae.recordings.synthetic import synthetic_recording
+    from lfpae.workflows.compress import CompressResult, compress
+    from lfpae.workflows.decompress import DecompressResult, decompress
+    from lfpae.workflows.evaluate import EvaluateResult, evaluate
+    from lfpae.workflows.info import InfoResult, info
+    from lfpae.workflows.inputs import load_model, open_recording
+    from lfpae.workflows.train import TrainResult, train
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("lfpae")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lfpae' has no attribute {name!r}")
+    return getattr(import_module(f"lfpae.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

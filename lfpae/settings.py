@@ -1,9 +1,22 @@
 """Hydra settings: where the configs are, and overrides turned into a plain dictionary."""
 
+import difflib
+import math
+import os
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from lfpae.errors import LfpaeError
+
 Settings = dict[str, Any]
+# {"trainer.steps": 100} from Python, or ["trainer.steps=100"] as on the command line.
+Overrides = Mapping[str, object] | Sequence[str]
+
+# Hydra keeps its search path in a global.
+_HYDRA_LOCK = threading.Lock()
 
 
 def shipped_folder(name: str) -> Path:
@@ -11,3 +24,167 @@ def shipped_folder(name: str) -> Path:
     package = Path(__file__).parent
     installed = package / f"_{name}"
     return installed if installed.is_dir() else package.parent / name
+
+
+def compose_settings(command: str, overrides: Overrides | None = None, **common: Any) -> Settings:
+    """conf/COMMAND.yaml, changed by those of `common` that are not None, then by `overrides`."""
+    given = {key: value for key, value in common.items() if value is not None}
+    lines = _override_lines(given) + _override_lines(overrides or ())
+    with _own_hydra():
+        groups = group_choices(command)
+        choices = [line for line in lines if _key(line) in groups]
+        for line in choices:
+            _check_choice(line, groups[_key(line)])
+        defaults = flatten(_compose(command, choices))
+        for line in lines:
+            if line not in choices:
+                _check_name(_key(line), [*defaults, *groups], command)
+        settings = _compose(command, lines)
+    _check_types(defaults, settings)
+    return settings
+
+
+def group_choices(command: str) -> dict[str, list[str]]:
+    """The config groups that a command uses, such as `model`, and the choices in each."""
+    from omegaconf import OmegaConf
+
+    conf = shipped_folder("conf")
+    config: Any = OmegaConf.to_container(OmegaConf.load(conf / f"{command}.yaml"))
+    groups: dict[str, list[str]] = {}
+    for entry in config.get("defaults", ()):
+        if isinstance(entry, dict):
+            for group in (name.removeprefix("override ") for name in entry):
+                # A name that starts with _ holds what several choices share.
+                groups[group] = sorted(path.stem for path in (conf / group).glob("[!_]*.yaml"))
+        elif entry != "_self_":
+            groups |= group_choices(entry)
+    return groups
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """{"a": {"b": 1}} as {"a.b": 1}."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping) and value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def nearest_names(name: str, valid: Iterable[str]) -> list[str]:
+    """Those that `name` may be a slip for: `fs` and `data.fz` both give `data.fs`."""
+    valid = list(valid)
+    same_ending = [key for key in valid if key.rpartition(".")[2] == name.rpartition(".")[2]]
+    return (same_ending or difflib.get_close_matches(name, valid, cutoff=0.65))[:3]
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Point Hydra at our configs, then give a caller's own Hydra app its state back."""
+    from hydra import initialize_config_dir
+    from hydra.core.global_hydra import GlobalHydra
+    from hydra.core.singleton import Singleton
+    from hydra.core.utils import JobRuntime
+    from hydra.version import VersionBase
+
+    with _HYDRA_LOCK:
+        instances = Singleton._instances
+        borrowed: tuple[type, ...] = (GlobalHydra, JobRuntime, VersionBase)
+        saved = {kind: instances.pop(kind) for kind in borrowed if kind in instances}
+        try:
+            initialize_config_dir(str(shipped_folder("conf").resolve()), version_base="1.3")
+            yield
+        finally:
+            for kind in borrowed:
+                instances.pop(kind, None)
+            instances.update(saved)
+
+
+def _compose(command: str, lines: list[str]) -> Settings:
+    from hydra import compose
+    from hydra.errors import HydraException
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    try:
+        settings: Any = OmegaConf.to_container(compose(command, lines), resolve=True)
+    except (HydraException, OmegaConfBaseException) as error:
+        cause = str(error.__cause__ or error).partition("\n")[0]
+        raise LfpaeError(
+            f"Cannot apply the settings: {cause}\n"
+            "Write a list as key=[a,b], and text with spaces or signs as \"key='a b'\"."
+        ) from error
+    return settings
+
+
+def _override_lines(overrides: Overrides) -> list[str]:
+    if isinstance(overrides, Mapping):
+        return [f"{key}={_in_grammar(value)}" for key, value in flatten(overrides).items()]
+    return [overrides] if isinstance(overrides, str) else list(overrides)
+
+
+def _in_grammar(value: Any) -> str:
+    """A Python value as Hydra's override grammar spells it."""
+    from hydra.core.override_parser.types import Quote, QuotedString
+
+    if hasattr(value, "tolist"):  # NumPy's scalars and arrays
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return f"[{','.join(map(_in_grammar, value))}]"
+    if isinstance(value, str | os.PathLike):
+        return QuotedString(os.fspath(value).replace("${", r"\${"), Quote.single).with_quotes()
+    return "null" if value is None else str(value)
+
+
+def _key(line: str) -> str:
+    key, equals, _ = line.partition("=")
+    if not equals:
+        raise LfpaeError(f"{line!r} is not a setting. Write one as name=value.")
+    return key.lstrip("+")
+
+
+def _check_choice(line: str, choices: list[str]) -> None:
+    group, choice = _key(line), line.partition("=")[2].strip("'\"")
+    if choice not in choices:
+        listed = ", ".join(choices)
+        raise LfpaeError(f"There is no {group}={choice}. Choose from: {listed}.")
+
+
+def _check_name(key: str, valid: list[str], command: str) -> None:
+    if key not in valid:
+        near = nearest_names(key, valid)
+        guess = f"Did you mean {' or '.join(near)}? " if near else ""
+        raise LfpaeError(
+            f"{command} has no setting {key!r}. {guess}`lfpae {command} --help` lists them all."
+        )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _check_types(defaults: dict[str, Any], settings: Settings) -> None:
+    """Each value must be of its default's kind. Ranges are for the code that uses it to check."""
+    for key, default in defaults.items():
+        *parents, name = key.split(".")
+        node = settings
+        for parent in parents:
+            node = node[parent]
+        value = node[name]
+        if isinstance(default, bool):
+            fits, kind = isinstance(value, bool), "true or false"
+        elif isinstance(default, int):
+            fits, kind = _is_number(value) and value == int(value), "a whole number"
+            if fits:
+                node[name] = int(value)  # 1e4 is a natural way to write a count of steps
+        elif isinstance(default, float):
+            fits, kind = _is_number(value), "a number"
+        elif isinstance(default, list):
+            fits, kind = isinstance(value, list), "a list, written [a,b]"
+        else:
+            # A word such as `auto` may stand for a number, and null for anything.
+            fits, kind = default is None or value is not None, "a value"
+        if not fits:
+            shown, usual = _in_grammar(value), _in_grammar(default)
+            raise LfpaeError(f"{key} takes {kind}, not {shown}. Its default is {usual}.")

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import lfpae
+from lfpae.recordings.npy_writer import write_npy
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -23,3 +26,28 @@ def shared_data():
     if not (folder / "recordings").is_dir():
         pytest.skip("no real recordings: set LFPAE_TEST_DATA to the folder that holds them")
     return folder
+
+
+@pytest.fixture(scope="session")
+def synthetic_npy(tmp_path_factory):
+    """8 channels at 2 kS/s, with a sidecar. Its 8,050 samples end in a partial window."""
+    recording = lfpae.synthetic_recording(seconds=4.025, channels=8, seed=1)
+    path = tmp_path_factory.mktemp("recording") / "synthetic.npy"
+    chunks = recording.chunks(4096)
+    write_npy(path, path.with_suffix(".json"), recording.info, [recording.samples], chunks)
+    return path
+
+
+@pytest.fixture(scope="session")
+def tiny_model(tmp_path_factory, synthetic_npy):
+    """The folder of a DS-CAE1 trained for three steps on `synthetic_npy`. Copy it to change it."""
+    path = tmp_path_factory.mktemp("model") / "tiny"
+    lfpae.train(synthetic_npy, path, model="ds_cae1", settings={"trainer.max_steps": 3})
+    return path
+
+
+@pytest.fixture(scope="session")
+def tiny_lfpz(tmp_path_factory, tiny_model, synthetic_npy):
+    """`synthetic_npy` compressed by `tiny_model`, with the decoder embedded."""
+    path = tmp_path_factory.mktemp("compressed") / "tiny.lfpz"
+    return lfpae.compress(tiny_model, synthetic_npy, path).path

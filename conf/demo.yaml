@@ -1,0 +1,16 @@
+defaults:
+  - train
+  - _self_
+
+out: lfpae-demo
+
+synthetic:
+  seconds: 60.0
+  channels: 96
+  fs_hz: 2000.0
+
+# About a minute on two cores. `lfpae train` trains for longer, and scores higher.
+trainer:
+  steps: 1600
+quantize:
+  steps: 200

@@ -1,0 +1,17 @@
+# A model or an experiment may override the groups above it.
+defaults:
+  - _self_
+  - data: default
+  - trainer: default
+  - prune: none
+  - quantize: int8
+  - model: ds_cae1
+  - experiment: null
+
+out: null
+overwrite: false
+# Against 16-bit samples. A model whose rate is fixed by its design refuses it.
+ratio: null
+seed: 0
+# Go on from the checkpoints of an interrupted run; false starts afresh.
+resume: true

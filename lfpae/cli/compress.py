@@ -1,0 +1,27 @@
+"""lfpae compress"""
+
+from lfpae.cli.arguments import Arguments
+from lfpae.cli.command import Command
+from lfpae.reports.text import Row, encoding_rows, subject_rows
+from lfpae.workflows.compress import CompressResult, compress
+
+
+def _run(given: Arguments) -> CompressResult:
+    model, recording = given.paths
+    return compress(model, recording, given.required_out, settings=given.overrides)
+
+
+def _rows(result: CompressResult) -> list[Row]:
+    facts = result.to_json()
+    return [*subject_rows(facts), *encoding_rows(facts), ("Wrote", str(result.path))]
+
+
+COMMAND = Command(
+    usage="MODEL REC out=FILE.lfpz [ratio=R] [embed=false]",
+    description="""\
+Run the model's integer encoder over a recording. The file holds the decoder, and so opens by
+itself; with embed=false it is smaller, and decompress needs MODEL.""",
+    paths=(2, 2),
+    run=_run,
+    rows=_rows,
+)

@@ -1,0 +1,22 @@
+"""lfpae demo"""
+
+from lfpae.cli.command import Command
+from lfpae.reports.text import Row, evaluation_rows
+from lfpae.workflows.demo import FILES, DemoResult, demo
+
+
+def _rows(result: DemoResult) -> list[Row]:
+    files = [f"{result.path / name}: {what}" for name, what in FILES.items()]
+    listed = [("" if index else "Wrote", line) for index, line in enumerate(files)]
+    return [*evaluation_rows(result.test.to_json()), *listed]
+
+
+COMMAND = Command(
+    usage="[out=DIR]",
+    description="""\
+Train on a synthetic recording, compress and decompress its test part, print the scores, and draw
+the best, median and worst channels. It takes every setting that train does.""",
+    paths=(0, 0),
+    run=lambda given: demo(given.out, settings=given.overrides),
+    rows=_rows,
+)

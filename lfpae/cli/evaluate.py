@@ -1,0 +1,15 @@
+"""lfpae evaluate"""
+
+from lfpae.cli.command import Command
+from lfpae.reports.text import evaluation_rows
+from lfpae.workflows.evaluate import evaluate
+
+COMMAND = Command(
+    usage="MODEL REC [ratio=R]",
+    description="""\
+Encode all of a recording, decode those bytes, and report fidelity and rate. Nothing is written.
+Give it a recording that the model was not trained on.""",
+    paths=(2, 2),
+    run=lambda given: evaluate(given.paths[0], given.paths[1], settings=given.overrides),
+    rows=lambda result: evaluation_rows(result.to_json()),
+)

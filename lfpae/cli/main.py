@@ -1,0 +1,132 @@
+"""The entry point: picks the command, prints its result, and turns mistakes into messages."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import lfpae
+from lfpae.cli.arguments import Arguments, parse_arguments
+from lfpae.errors import LfpaeError
+from lfpae.progress import log
+from lfpae.reports.text import format_rows
+from lfpae.settings import compose_settings, flatten, group_choices, nearest_names
+
+if TYPE_CHECKING:
+    from lfpae.cli.command import Command
+
+# A command is a line here, lfpae/cli/NAME.py with a COMMAND in it, and conf/NAME.yaml.
+COMMANDS = {
+    "demo": "Train, compress, decompress and score on synthetic data",
+    "info": "Describe a recording, a model folder or a .lfpz file",
+    "train": "Train a model on recordings, and score it on their last part",
+    "compress": "Compress a recording into a .lfpz file",
+    "decompress": "Turn a .lfpz file back into a .npy file",
+    "evaluate": "Score a model on a recording: fidelity and rate",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        with _notices_on_stderr():
+            text = _respond(list(sys.argv[1:] if argv is None else argv))
+        # A name that the terminal cannot show must not fail a command that has done its work.
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except LfpaeError as error:
+        return _fail(str(error))
+    except OSError as error:
+        where = f": {error.filename}" if error.filename else ""
+        cause = error.strerror or error
+        return _fail(f"{cause}{where}. Check the path, its permissions and the free space.")
+    except MemoryError:
+        return _fail("Out of memory. In training, lower data.max_train_mb or the batch size.")
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", status=130)
+    return 0
+
+
+def _respond(words: list[str]) -> str:
+    """All that goes to stdout."""
+    name = next((word for word in words if not word.startswith("-")), None)
+    if name is not None:
+        words.remove(name)
+    arguments = parse_arguments(words)
+    if "--version" in arguments.flags:
+        return f"lfpae {lfpae.__version__}"
+    if name is None or name == "help":
+        return _overview()
+    if name not in COMMANDS:
+        near = nearest_names(name, COMMANDS)
+        cure = f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(COMMANDS)}."
+        raise LfpaeError(f"There is no command {name!r}. {cure}")
+    command: Command = import_module(f"lfpae.cli.{name}").COMMAND
+    if arguments.wants_help:
+        return _command_help(name, command, arguments)
+    _check_arguments(name, command, arguments)
+    with redirect_stdout(sys.stderr):  # Lightning and some readers print
+        result = command.run(arguments)
+    if "--json" in arguments.flags:
+        return json.dumps(result.to_json(), allow_nan=False)
+    return format_rows(command.rows(result))
+
+
+def _check_arguments(name: str, command: "Command", arguments: Arguments) -> None:
+    usage = f"Usage: lfpae {name} {command.usage}"
+    fewest, most = command.paths
+    if len(arguments.paths) < fewest:
+        # A missing file with = in its name has been taken for a setting.
+        taken = f" (taken as settings: {' '.join(arguments.overrides)})"
+        raise LfpaeError(f"A path is missing{taken if arguments.overrides else ''}.\n{usage}")
+    if most is not None and len(arguments.paths) > most:
+        raise LfpaeError(f"{name} has no use for {str(arguments.paths[most])!r}.\n{usage}")
+    if arguments.out is not None and "out=" not in command.usage:
+        raise LfpaeError(f"{name} writes no file, so leave out out=.\n{usage}")
+
+
+def _overview() -> str:
+    return (
+        "Learned compression of local field potentials.\n\n"
+        "Usage: lfpae COMMAND [PATH...] [name=value...] [--json]\n\n"
+        f"{format_rows(list(COMMANDS.items()), indent=2)}\n\n"
+        "  --json      Print one JSON object on stdout, and all else on stderr\n"
+        "  --help      After a command: its arguments and settings\n"
+        "  --version   Print the version"
+    )
+
+
+def _command_help(name: str, command: "Command", arguments: Arguments) -> str:
+    groups = [f"{group}={'|'.join(names)}" for group, names in group_choices(name).items()]
+    values = [
+        f"{key}={value if isinstance(value, str) else json.dumps(value, separators=(',', ':'))}"
+        for key, value in flatten(compose_settings(name, arguments.overrides)).items()
+    ]
+    choices = [line for line in groups if not line.endswith(("=", "=default"))]
+    sections = [f"Usage: lfpae {name} {command.usage} [--json]", command.description]
+    for title, lines in (("Choices:", choices), ("Settings, with their values:", values)):
+        if lines:
+            sections.append("\n  ".join([title, *lines]))
+    return "\n\n".join(sections)
+
+
+@contextmanager
+def _notices_on_stderr() -> Iterator[None]:
+    handler = logging.StreamHandler(sys.stderr)
+    level, propagate = log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False  # or a library that sets up the root logger would double each line
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate
+
+
+def _fail(message: str, status: int = 1) -> int:
+    print(f"lfpae: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,122 @@
+"""Results for a reader: labelled rows, made from the same JSON that --json prints."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Row = tuple[str, str]
+Facts = Mapping[str, Any]
+
+_MOST_LISTED = 10
+
+
+def format_rows(rows: Sequence[Row], indent: int = 0) -> str:
+    width = max(len(label) for label, _ in rows) + 2
+    return "\n".join(f"{' ' * indent}{label:<{width}}{_printable(text)}" for label, text in rows)
+
+
+def labelled(name: str, synthetic: bool) -> str:
+    return f"{name} (synthetic data)" if synthetic else name
+
+
+def signal_rows(facts: Facts) -> list[Row]:
+    rows = [("Channels", f"{facts['channels']:,}"), ("Sampling rate", f"{facts['fs']:.10g} Hz")]
+    if "samples" in facts:
+        segments = f"{facts['segments']:,} segment{'s' * (facts['segments'] != 1)}"
+        rows.append(("Length", f"{facts['samples']:,} samples, {facts['seconds']:g} s, {segments}"))
+    gain = facts["gain_uv"]
+    if isinstance(gain, list):
+        return [*rows, ("Gain", f"{min(gain):g} to {max(gain):g} µV a count")]
+    return [*rows, ("Gain", "unknown" if gain is None else f"{gain:g} µV a count")]
+
+
+def evaluation_rows(facts: Facts, part: str = "") -> list[Row]:
+    return [*subject_rows(facts, part), *score_rows(facts), *encoding_rows(facts)]
+
+
+def subject_rows(facts: Facts, part: str = "") -> list[Row]:
+    trained = ", trained on synthetic data" if facts["model_synthetic"] else ""
+    size = f"{facts['channels']:,} channels, {facts['samples'] / facts['fs']:g} s"
+    return [
+        ("Model", facts["model"] + trained),
+        ("Recording", f"{part}{labelled(facts['recording'], facts['synthetic'])}: {size}"),
+    ]
+
+
+def score_rows(facts: Facts) -> list[Row]:
+    # JSON has no infinity, so an exact copy's SNDR is null too.
+    absent = "infinite" if facts["mean_squared_error"] == 0 else "undefined"
+
+    def decibels(key: str) -> str:
+        return absent if facts[key] is None else f"{facts[key]:.2f} dB"
+
+    rows = [
+        ("SNDR", decibels("sndr_db")),
+        ("Local SNDR", f"{decibels('local_sndr_db')} (less the mean across channels)"),
+        ("R²", _number(facts["r2"], ".4f")),
+        ("Papers' SNDR", f"{decibels('papers_sndr_db')} (counts the offset as signal; reads high)"),
+    ]
+    if flat := facts["flat_channels"]:
+        rows.append(("Flat, left out", _listed(flat)))
+    return rows
+
+
+def encoding_rows(facts: Facts) -> list[Row]:
+    rows = [ratio_row(facts)]
+    if facts["adc_bits"] != 16:
+        adc = f"against the {facts['adc_bits']}-bit ADC"
+        rows.append(("", f"{_number(facts['adc_ratio'], '.1f')} {adc}"))
+    link = f"{facts['link_bits_per_second'] / 1000:.4g} kbit/s with packet framing"
+    window = f"{_number(facts['payload_bits_per_window'], '.5g')} payload bits a window"
+    inputs, activations = facts["clipped_inputs"], facts["clipped_activations"]
+    return [
+        *rows,
+        *value_ratio_rows(facts["codec_facts"]),
+        ("Link", f"{link}; {window}"),
+        file_row(facts),
+        ("Clipped", f"{inputs:,} input values, {activations:,} activations"),
+    ]
+
+
+def ratio_row(facts: Facts) -> Row:
+    bits = f"{_number(facts['bits_per_sample'], '.4g')} bit a sample"
+    return "Ratio", f"{_number(facts['ratio'], '.1f')} against 16-bit samples ({bits})"
+
+
+def value_ratio_rows(codec: Facts) -> list[Row]:
+    if "value_ratio" not in codec:
+        return []
+    return [("", f"{codec['value_ratio']:.1f} counting values, as the RAMAN paper does")]
+
+
+def file_row(facts: Facts) -> Row:
+    embedded = f"{facts['embedded_bytes']:,} ({facts['embedded_share']:.0%}) embedded decoder"
+    if not facts["embedded_bytes"]:
+        embedded = "no embedded decoder"
+    payload = f"{facts['payload_bytes']:,} payload"
+    return "Whole file", f"{facts['file_bytes']:,} bytes: {payload}, {embedded}"
+
+
+def gap_rows(facts: Facts) -> list[Row]:
+    fs_hz, several = facts["fs"], facts["segments"] > 1
+    return [
+        (
+            "Lost",
+            f"{gap['start'] / fs_hz:.3f} s to {gap['stop'] / fs_hz:.3f} s"
+            + (f" of segment {gap['segment']}" if several else ""),
+        )
+        for gap in facts["gaps"]
+    ]
+
+
+def _number(value: float | None, style: str) -> str:
+    return "undefined" if value is None else format(value, style)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
+
+
+def _printable(text: str) -> str:
+    """A name from a file must not be able to drive the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

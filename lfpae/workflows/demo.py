@@ -1,0 +1,83 @@
+"""The whole path on synthetic data: train, compress, decompress, score and draw."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lfpae.files import atomic_folder
+from lfpae.metrics.scores import ScoreAccumulator, Scores
+from lfpae.recordings.npy_writer import write_npy
+from lfpae.recordings.recording import Recording
+from lfpae.recordings.split import split_in_time
+from lfpae.recordings.synthetic import synthetic_recording
+from lfpae.reports.traces import draw_traces
+from lfpae.settings import Overrides, compose_settings
+from lfpae.workflows.compress import compress
+from lfpae.workflows.decompress import decompress
+from lfpae.workflows.evaluate import EvaluateResult
+from lfpae.workflows.inputs import PathLike, open_source
+from lfpae.workflows.train import train_model
+
+FILES = {
+    "model": "the model folder",
+    "original.npy": "the synthetic test part, which training never saw",
+    "compressed.lfpz": "that, compressed",
+    "decoded.npy": "that, decompressed",
+    "traces.png": "the best, median and worst channels, with their errors",
+    "scores.json": "the scores",
+}
+# By these a later run knows that the folder is a demo's, and may replace it.
+_MARKER, _FORMAT = "scores.json", "lfpae-demo"
+_CHUNK_SAMPLES = 4096
+_DRAWN_SAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class DemoResult:
+    path: Path
+    test: EvaluateResult
+
+    def to_json(self) -> dict[str, Any]:
+        return {"out": str(self.path), "files": list(FILES), **self.test.to_json()}
+
+
+def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> DemoResult:
+    chosen = compose_settings("demo", settings)
+    path = Path(chosen["out"] if out is None else out)
+    recording = synthetic_recording(**chosen["synthetic"], seed=chosen["seed"])
+    with atomic_folder(path, chosen["overwrite"], _MARKER, _FORMAT.encode()) as folder:
+        model = train_model([recording], folder / "model", chosen, checkpoints_beside=path).model
+        _save(split_in_time(recording, chosen["data"]["split"]).test, folder / "original.npy")
+        compressed = compress(model, folder / "original.npy", folder / "compressed.lfpz")
+        decompress(compressed.path, folder / "decoded.npy")
+
+        # From the files, so that the scores are those of what the user is left with.
+        original, decoded = (
+            open_source(folder / name, {"data": {}}) for name in ("original.npy", "decoded.npy")
+        )
+        test = EvaluateResult(_score(original, decoded), compressed.encoding)
+        draw_traces(
+            folder / "traces.png",
+            next(original.chunks(_DRAWN_SAMPLES)),
+            next(decoded.chunks(_DRAWN_SAMPLES)),
+            original.info,
+            test.scores.channel_sndr_db,
+            title=f"{model.name} at ratio {test.rate.ratio:.0f}",
+        )
+        stored = {"format": _FORMAT, **test.to_json()}
+        (folder / _MARKER).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
+    return DemoResult(path, test)
+
+
+def _save(recording: Recording, path: Path) -> None:
+    lengths = [segment.samples for segment in recording.segments]
+    chunks = recording.chunks(_CHUNK_SAMPLES)
+    write_npy(path, path.with_suffix(".json"), recording.info, lengths, chunks)
+
+
+def _score(original: Recording, decoded: Recording) -> Scores:
+    scores = ScoreAccumulator(original.info.channel_names)
+    for pair in zip(original.chunks(_CHUNK_SAMPLES), decoded.chunks(_CHUNK_SAMPLES), strict=True):
+        scores.update(*pair)
+    return scores.result()

@@ -1,0 +1,153 @@
+"""One walk through a recording's blocks, which gives every file and every reported rate."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from lfpae.codecs.base import EncodeOptions
+from lfpae.container.lfpz import Header, write_lfpz
+from lfpae.container.link_packet import framed_bytes
+from lfpae.container.model_folder import Model
+from lfpae.metrics.rates import Rate
+from lfpae.progress import log, progress_bar
+from lfpae.recordings import checks
+from lfpae.recordings.recording import Recording
+from lfpae.settings import Settings
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What encoding one recording cost. `codec` holds the codec's own description."""
+
+    model: str
+    recording: str
+    synthetic: bool
+    model_synthetic: bool
+    rate: Rate
+    file_bytes: int
+    embedded_bytes: int
+    clipped_inputs: int
+    clipped_activations: int
+    codec: dict[str, Any]
+    notes: tuple[str, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "recording": self.recording,
+            "synthetic": self.synthetic,
+            "model_synthetic": self.model_synthetic,
+            "channels": self.rate.channels,
+            "samples": self.rate.samples,
+            "fs": self.rate.fs_hz,
+            **self.rate.to_json(),
+            "file_bytes": self.file_bytes,
+            "embedded_bytes": self.embedded_bytes,
+            "embedded_share": self.embedded_bytes / self.file_bytes,
+            "clipped_inputs": self.clipped_inputs,
+            "clipped_activations": self.clipped_activations,
+            "codec_facts": self.codec,
+            "notes": list(self.notes),
+        }
+
+
+def encode_options(settings: Settings) -> EncodeOptions:
+    ratio = settings["ratio"]
+    return EncodeOptions(ratio=None if ratio is None else checks.positive(ratio, "ratio"))
+
+
+def encode_recording(
+    model: Model,
+    recording: Recording,
+    options: EncodeOptions,
+    *,
+    embed: bool,
+    label: str,
+    file: BinaryIO | None = None,
+    on_block: Callable[[np.ndarray, bytes], None] | None = None,
+) -> Encoding:
+    """Write a .lfpz to `file`, or only count its bytes. `on_block` sees counts and payload."""
+    codec, info = model.codec, recording.info
+    encode = codec.start_encoding(options)
+    totals: Counter[str] = Counter()
+
+    def payloads(advance: Callable[[int], object]) -> Iterator[bytes]:
+        for counts in recording.chunks(codec.block_samples):
+            block = encode(counts)
+            payload = block.payload
+            totals.update(
+                payload_bytes=len(payload),
+                packets=len(block.packets),
+                link_bytes=sum(framed_bytes(len(packet)) for packet in block.packets),
+                clipped_inputs=int(block.clipped_inputs),
+                clipped_activations=int(block.clipped_activations),
+            )
+            if on_block is not None:
+                on_block(counts, payload)
+            yield payload
+            advance(len(counts))
+
+    sink: Any = _CountingSink(file)
+    with progress_bar(label, recording.samples) as bar:
+        write_lfpz(sink, _header(model, recording, embed), payloads(bar.update))
+    if clipped := totals["clipped_inputs"]:
+        log.warning(
+            "Warning: %s: %s input values (%.2g%%) were beyond the model's range, and clipped.",
+            recording.name,
+            f"{clipped:,}",
+            100 * clipped / (recording.samples * info.channels),
+        )
+    return Encoding(
+        model=model.name,
+        recording=recording.name,
+        synthetic=info.synthetic,
+        model_synthetic=model.signal.synthetic,
+        rate=Rate(
+            payload_bytes=totals["payload_bytes"],
+            packets=totals["packets"],
+            samples=recording.samples,
+            channels=info.channels,
+            fs_hz=info.fs_hz,
+            adc_bits=info.adc_bits,
+            link_bytes=totals["link_bytes"],
+        ),
+        file_bytes=sink.written_bytes,
+        embedded_bytes=len(model.parts.encoder) + len(model.parts.decoder) if embed else 0,
+        clipped_inputs=clipped,
+        clipped_activations=totals["clipped_activations"],
+        codec=codec.describe(),
+        notes=recording.notes,
+    )
+
+
+def _header(model: Model, recording: Recording, embed: bool) -> Header:
+    return Header(
+        signal=recording.info,
+        segment_samples=tuple(segment.samples for segment in recording.segments),
+        block_samples=model.codec.block_samples,
+        codec_kind=model.parts.kind,
+        model_name=model.name,
+        fingerprint=model.fingerprint,
+        notes=recording.notes,
+        embedded=model.parts if embed else None,
+    )
+
+
+class _CountingSink:
+    """Counts the bytes written, and passes them on if there is a file."""
+
+    def __init__(self, file: BinaryIO | None) -> None:
+        self._file = file
+        self.written_bytes = 0
+
+    def write(self, data: bytes) -> None:
+        self.written_bytes += len(data)
+        if self._file is not None:
+            self._file.write(data)
+
+    def flush(self) -> None:
+        if self._file is not None:
+            self._file.flush()

@@ -1,0 +1,78 @@
+"""What a recording, a model folder or a .lfpz file holds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from lfpae.container.lfpz import LfpzReader, is_lfpz
+from lfpae.container.model_folder import Model, is_model_folder
+from lfpae.recordings.recording import Recording
+from lfpae.settings import Overrides, compose_settings
+from lfpae.workflows.inputs import ModelLike, RecordingLike, load_model, open_source, paths_among
+from lfpae.workflows.signal_facts import signal_facts
+
+
+@dataclass(frozen=True)
+class InfoResult:
+    kind: Literal["recording", "model", "lfpz"]
+    # JSON values. Which there are depends on the kind.
+    facts: dict[str, Any]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": self.kind, **self.facts}
+
+
+def info(source: RecordingLike | ModelLike, *, settings: Overrides | None = None) -> InfoResult:
+    """Describe a recording, a model or a .lfpz. Every block of a .lfpz is checked on the way."""
+    chosen = compose_settings("info", settings)
+    if isinstance(source, Model):
+        return InfoResult("model", _model_facts(source))
+    for path in paths_among(source):
+        if is_model_folder(path):
+            return InfoResult("model", _model_facts(load_model(path)))
+        # By its name too, so that a damaged file hears what is wrong with it.
+        if is_lfpz(path) or path.suffix == ".lfpz":
+            return InfoResult("lfpz", _lfpz_facts(path, chosen["recover"]))
+    return InfoResult("recording", _recording_facts(open_source(source, chosen)))
+
+
+def _recording_facts(recording: Recording) -> dict[str, Any]:
+    lengths = [segment.samples for segment in recording.segments]
+    return {
+        "recording": recording.name,
+        **signal_facts(recording.info, lengths),
+        "notes": list(recording.notes),
+    }
+
+
+def _model_facts(model: Model) -> dict[str, Any]:
+    stored = ("seed", "trained_on", "test", "report", "settings", "versions")
+    return {
+        "model": model.name,
+        "fingerprint": model.fingerprint,
+        **signal_facts(model.signal),
+        "codec_facts": model.codec.describe(),
+        **{key: model.manifest.get(key) for key in stored},
+    }
+
+
+def _lfpz_facts(path: Path, recover: bool) -> dict[str, Any]:
+    with LfpzReader(path, recover) as reader:
+        header, payload_bytes = reader.header, reader.payload_bytes
+        gaps = reader.gaps() if recover else []
+        samples = header.samples - sum(gap.stop - gap.start for gap in gaps)
+        values = samples * header.signal.channels
+        return {
+            "model": header.model_name,
+            "fingerprint": header.fingerprint,
+            **signal_facts(header.signal, header.segment_samples),
+            "blocks": header.block_count,
+            "payload_bytes": payload_bytes,
+            "bits_per_sample": 8 * payload_bytes / values if values else None,
+            "ratio": 2 * values / payload_bytes if payload_bytes else None,
+            "file_bytes": reader.file_bytes,
+            "embedded_bytes": reader.embedded_bytes,
+            "embedded_share": reader.embedded_bytes / reader.file_bytes,
+            "gaps": [gap._asdict() for gap in gaps],
+            "notes": list(header.notes),
+        }
