@@ -8,8 +8,8 @@ trainer:
   batch_size: 128
   learning_rate: 0.01
   loss: mae
-  gradient_clip: 0
-  freeze_norms_after: 1.0
+  gradient_clip: 0.0
+  freeze_norms_at: null
 
 quantize:
   epochs: 50

@@ -14,4 +14,4 @@ trainer:
   steps: 10000
   learning_rate: 0.004
   loss: mse
-  freeze_norms_after: 0.02
+  freeze_norms_at: 200

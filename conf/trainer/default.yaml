@@ -5,7 +5,7 @@ learning_rate: 0.001  # the peak of Adam's one-cycle schedule
 batch_size: 16
 loss: mae  # or mse
 gradient_clip: 1.0  # the largest gradient norm; 0 for no limit
-freeze_norms_after: 1.0  # the share of steps after which batch norms use running statistics
+freeze_norms_at: null  # the step from which batch norms use running statistics
 max_steps: null  # caps every stage, for a quick run
 checkpoint_steps: 500  # steps between validations, log rows and checkpoints
 accelerator: auto  # a CUDA GPU if there is one; or cpu, gpu

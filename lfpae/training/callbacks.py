@@ -30,7 +30,7 @@ class StageLog(pl.Callback):
         self._bar.disable |= not trainer.is_global_zero
 
     def on_train_batch_end(
-        self, trainer: pl.Trainer, module: pl.LightningModule, outputs: Any, *_: Any, **__: Any
+        self, trainer: pl.Trainer, module: pl.LightningModule, outputs: Any, batch: Any, index: int
     ) -> None:
         self._losses.append(float(outputs["loss"]))
         self._bar.update()

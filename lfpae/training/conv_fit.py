@@ -1,5 +1,7 @@
 """Trains a convolutional autoencoder: prune, train, fold, quantise, train again, lower."""
 
+import math
+
 import numpy as np
 import torch
 from torch import nn
@@ -18,7 +20,7 @@ from lfpae.training.lowering import lower
 from lfpae.training.modules import ReconstructionModule
 from lfpae.training.pruning import prune
 from lfpae.training.quantisation import quantise_encoder
-from lfpae.training.schedule import choice, number, whole_number
+from lfpae.training.schedule import choice, whole_number
 from lfpae.training.scoring import codec_sndr_db, network_sndr_db
 from lfpae.training.stages import Stages
 
@@ -58,7 +60,9 @@ def fit(job: FitJob) -> Fitted:
     method = choice(settings, "prune.method", "none", "stochastic")
     percent = choice(settings, "prune.percent", 0, 25, 50, 75)
     error = choice(settings, "trainer.loss", "mae", "mse")
-    freeze_share = number(settings, "trainer.freeze_norms_after", 0, 1)
+    freeze_at = math.inf
+    if settings["trainer"]["freeze_norms_at"] is not None:
+        freeze_at = whole_number(settings, "trainer.freeze_norms_at", 0)
     stages = Stages(job, window)
     in_float, quantised = stages.schedule("float", "trainer"), stages.schedule("int8", "quantize")
 
@@ -66,7 +70,6 @@ def fit(job: FitJob) -> Fitted:
     network = conv_autoencoder(topology, scaling, window)
     if method == "stochastic" and percent:
         prune(network.encoder, method, percent)
-    freeze_at = freeze_share * in_float.steps
     stages.run(
         ReconstructionModule(network, in_float, scaling.spread, error, freeze_at), mixed=True
     )

@@ -15,7 +15,7 @@ from lfpae.training.pruning import set_mask
 # collecting when a checkpoint loads, so a resumed run would differ from an unbroken one.
 _FIXED = {"scaling_impl_type": ScalingImplType.CONST}
 _CLIPPED_SHARE = 1e-5
-_LATENT_HEADROOM = 1.25
+_HEADROOM = 1.5
 _LEAST_RANGE = 1e-3
 
 
@@ -45,7 +45,7 @@ def _quantised_conv(conv: nn.Conv2d) -> qnn.QuantConv2d:
 
 def _latent_quantiser(latents: Tensor) -> qnn.QuantIdentity:
     """A scale for each latent: the pooling layer has a multiplier for each channel."""
-    peaks = (_LATENT_HEADROOM * latents.amax(0, keepdim=True)).clamp(min=_LEAST_RANGE)
+    peaks = (_HEADROOM * latents.amax(0, keepdim=True)).clamp(min=_LEAST_RANGE)
     return qnn.QuantIdentity(
         Uint8ActPerTensorFloat,
         scaling_init=peaks,
@@ -66,11 +66,11 @@ def quantise_encoder(encoder: nn.Sequential, windows: Tensor) -> nn.Sequential:
         if isinstance(layer, nn.Conv2d):
             layers[name] = _quantised_conv(layer)
         elif isinstance(layer, nn.ReLU):
-            layers[name] = qnn.QuantReLU(scaling_init=_peak(values), **_FIXED)
+            layers[name] = qnn.QuantReLU(scaling_init=_HEADROOM * _peak(values), **_FIXED)
         else:
             layers[name] = layer
         if isinstance(layer, ChannelScaling):
-            peak = _peak(values)
+            peak = _HEADROOM * _peak(values)
             layers["input"] = qnn.QuantIdentity(Int8ActPerTensorFloat, scaling_init=peak, **_FIXED)
         elif isinstance(layer, GlobalAveragePool):
             layers["latents"] = _latent_quantiser(values)

@@ -25,7 +25,7 @@ MODEL = "model=ds_cae1"
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("work")
-    schedule = ["trainer.steps=200", "trainer.freeze_norms_after=0.4", "quantize.steps=20"]
+    schedule = ["trainer.steps=200", "trainer.freeze_norms_at=120", "quantize.steps=20"]
     return conv_fit.fit(small_job(folder, MODEL, *schedule))
 
 
@@ -76,7 +76,7 @@ def test_folding_and_lowering_keep_the_function():
 @pytest.mark.parametrize("stop_at", [("float", 5), ("int8", 5)])
 def test_an_interrupted_run_resumes_to_the_same_model(tmp_path, monkeypatch, stop_at):
     settings = [MODEL, "trainer.max_steps=7", "trainer.checkpoint_steps=3"]
-    settings.append("trainer.freeze_norms_after=0.6")
+    settings.append("trainer.freeze_norms_at=4")
     unbroken = conv_fit.fit(small_job(tmp_path / "a", *settings))
     step, seen = StageModule.training_step, []
 
