@@ -2,7 +2,9 @@
 
 import json
 import logging
+import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
@@ -29,9 +31,13 @@ COMMANDS = {
 }
 
 
+class _Terminated(BaseException):
+    """SIGTERM, which is how a job scheduler ends a run."""
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        with _notices_on_stderr():
+        with _notices_on_stderr(), _unwinding_on_sigterm():
             text = _respond(list(sys.argv[1:] if argv is None else argv))
         # A name that the terminal cannot show must not fail a command that has done its work.
         encoding = sys.stdout.encoding or "utf-8"
@@ -46,6 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("Out of memory. In training, lower data.max_train_mb or the batch size.")
     except KeyboardInterrupt:
         return _fail("Interrupted.", status=130)
+    except _Terminated:
+        return _fail("Terminated.", status=143)
     return 0
 
 
@@ -57,7 +65,9 @@ def _respond(words: list[str]) -> str:
     arguments = parse_arguments(words)
     if "--version" in arguments.flags:
         return f"lfpae {lfpae.__version__}"
-    if name is None or name == "help":
+    if name == "help":
+        return _respond([*words, "--help"])
+    if name is None:
         return _overview()
     if name not in COMMANDS:
         near = nearest_names(name, COMMANDS)
@@ -125,6 +135,23 @@ def _notices_on_stderr() -> Iterator[None]:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Left alone, Python would leave partial outputs behind, and Lightning would exit with 0."""
+
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():  # only it may set a handler
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _fail(message: str, status: int = 1) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 
 from lfpae.files import atomic_folder
 from lfpae.metrics.scores import ScoreAccumulator, Scores
+from lfpae.recordings.conditioning import to_lfp
 from lfpae.recordings.npy_writer import write_npy
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import split_in_time
@@ -45,7 +46,7 @@ class DemoResult:
 def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> DemoResult:
     chosen = compose_settings("demo", settings)
     path = Path(chosen["out"] if out is None else out)
-    recording = synthetic_recording(**chosen["synthetic"], seed=chosen["seed"])
+    recording = to_lfp(synthetic_recording(**chosen["synthetic"], seed=chosen["seed"]))
     with atomic_folder(path, chosen["overwrite"], _MARKER, _FORMAT.encode()) as folder:
         model = train_model([recording], folder / "model", chosen, checkpoints_beside=path).model
         _save(split_in_time(recording, chosen["data"]["split"]).test, folder / "original.npy")

@@ -1,5 +1,6 @@
 import json
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -33,6 +34,7 @@ def test_help_and_version(run):
         assert name in overview
         assert run(name, "--help")[1].startswith(f"Usage: lfpae {name}")
     assert "trainer.max_steps=null" in run("train", "--help")[1]
+    assert (run("help"), run("help", "train")) == (run("--help"), run("train", "--help"))
 
 
 def test_round_trip_through_awkward_paths(run, tiny_model, synthetic_npy):
@@ -125,6 +127,36 @@ def test_demo(run, tmp_path):
     assert "overwrite=true" in run("demo", *small)[2]
     assert "synthetic data" in run("demo", *small, "overwrite=true")[1]
     assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_demo_of_a_broadband_source(run):
+    small = ("trainer.max_steps=0", "synthetic.seconds=2", "synthetic.channels=2")
+    status, out, _ = run("demo", *small, "synthetic.fs_hz=10000", "--json")
+    assert status == 0
+    assert (strict_json(out)["fs"], strict_json(out)["samples"]) == (2000, 400)
+
+
+@pytest.mark.parametrize(
+    ("command", "during"),
+    [
+        ("train", "lfpae.training.modules.mask_gradients"),
+        ("compress", "lfpae.workflows.encoding.framed_bytes"),
+    ],
+)
+def test_sigterm_fails_and_leaves_no_output(
+    run, tmp_path, monkeypatch, tiny_model, synthetic_npy, command, during
+):
+    monkeypatch.setattr(during, lambda _: signal.raise_signal(signal.SIGTERM))
+    words = ["trainer.max_steps=3"] if command == "train" else [tiny_model]
+    # A handler of our own, so that a regression fails this test and does not end pytest.
+    previous = signal.signal(signal.SIGTERM, ignore := lambda *_: None)
+    try:
+        status, _, err = run(command, *words, synthetic_npy, "out=x")
+        assert signal.getsignal(signal.SIGTERM) is ignore
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert status == 143 and "Terminated" in err
+    assert {path.name for path in tmp_path.iterdir()} <= {"x.checkpoints"}
 
 
 def test_only_training_imports_torch(tmp_path, tiny_model, synthetic_npy):
