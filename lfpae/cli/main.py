@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import signal
 import sys
 import threading
@@ -39,9 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _notices_on_stderr(), _unwinding_on_sigterm():
             text = _respond(list(sys.argv[1:] if argv is None else argv))
-        # A name that the terminal cannot show must not fail a command that has done its work.
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        _show(text)
     except LfpaeError as error:
         return _fail(str(error))
     except OSError as error:
@@ -55,6 +54,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except _Terminated:
         return _fail("Terminated.", status=143)
     return 0
+
+
+def _show(text: str) -> None:
+    """A name that the terminal cannot show, or a pipe that `head` has closed, is no failure."""
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        # Python flushes stdout once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _respond(words: list[str]) -> str:

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -157,6 +158,15 @@ def test_sigterm_fails_and_leaves_no_output(
         signal.signal(signal.SIGTERM, previous)
     assert status == 143 and "Terminated" in err
     assert {path.name for path in tmp_path.iterdir()} <= {"x.checkpoints"}
+
+
+def test_a_closed_pipe_is_no_failure():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "lfpae", "--help"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_only_training_imports_torch(tmp_path, tiny_model, synthetic_npy):
