@@ -5,7 +5,7 @@ defaults:
   - trainer: default
   - prune: none
   - quantize: int8
-  - model: ds_cae1
+  - model: learned_transform
   - experiment: null
 
 out: null

@@ -33,7 +33,10 @@ BlockEncoder = Callable[[np.ndarray], EncodedBlock]
 class EncodeOptions:
     """What can be chosen when compressing, without training again."""
 
+    # Against 16-bit samples: turns on rate control.
     ratio: float | None = None
+    # No window's payload will be longer.
+    max_packet_bytes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class Codec(ABC):
         """An encoder for the blocks of one recording, in order. Rate control keeps state in it."""
         if options.ratio is not None:
             raise fixed_rate_error(self.describe().get("design_ratio"))
+        if options.max_packet_bytes is not None:
+            raise LfpaeError("This codec cannot cap its packets. Leave out max_packet_bytes=.")
         return self.encode_block
 
 

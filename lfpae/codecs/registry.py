@@ -6,7 +6,10 @@ from lfpae.codecs.base import Codec, CodecParts
 from lfpae.errors import LfpaeError
 
 # Imported on use, so that opening one codec does not load the libraries of all.
-_CODECS = {"autoencoder": ("autoencoder", "AutoencoderCodec")}
+_CODECS = {
+    "autoencoder": ("autoencoder", "AutoencoderCodec"),
+    "transform": ("transform", "TransformCodec"),
+}
 
 
 def load_codec(parts: CodecParts) -> Codec:

@@ -169,6 +169,8 @@ def _unweighted(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tens
             return Tensor(x.shape, x.low.clip(op.low, op.high), x.high.clip(op.low, op.high))
         case ops.Add():
             _require(x.shape == inputs[1].shape, "its inputs differ in shape")
+            if op.subtract:
+                return Tensor(x.shape, x.low - inputs[1].high, x.high - inputs[1].low)
             return Tensor(x.shape, x.low + inputs[1].low, x.high + inputs[1].high)
         case ops.Lookup():
             _require(op.table.ndim == 1 and op.table.dtype.kind in "iu", "its table is not a list")
@@ -178,8 +180,10 @@ def _unweighted(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tens
         case ops.Gather():
             indices = op.indices
             _require(indices.ndim == 3 and indices.dtype.kind in "iu", "its indices are not 3-D")
-            _require(indices.min() >= 0 and indices.max() < x.size, "an index is out of range")
-            return Tensor.between(indices.shape, *x.range)
+            size = sum(tensor.size for tensor in inputs)
+            _require(indices.min() >= 0 and indices.max() < size, "an index is out of range")
+            lows, highs = zip(*(tensor.range for tensor in inputs), strict=True)
+            return Tensor.between(indices.shape, min(lows), max(highs))
         case ops.Transpose():
             _require(sorted(op.axes) == [0, 1, 2], "its axes are not an order of 0, 1 and 2")
             return Tensor.between(tuple(x.shape[axis] for axis in op.axes), *x.range)
@@ -190,7 +194,8 @@ def _unweighted(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tens
 
 def analyse(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tensor:
     """The output of `op`. Raises ValueError if it is malformed or could overflow."""
-    _require(len(inputs) == (2 if isinstance(op, ops.Add) else 1), "its inputs are miscounted")
+    expected = {ops.Add: 2, ops.Gather: max(len(inputs), 1)}.get(type(op), 1)
+    _require(len(inputs) == expected, f"it takes {expected} inputs")
     if isinstance(op, ops.Weighted):
         output = _weighted(op, inputs[0], accumulator_bits)
     else:

@@ -70,11 +70,12 @@ def apply(op: ops.Op, *inputs: np.ndarray) -> np.ndarray:
         case ops.Clamp():
             return x.clip(op.low, op.high)
         case ops.Add():
-            return x + inputs[1]
+            return x - inputs[1] if op.subtract else x + inputs[1]
         case ops.Lookup():
             return op.table.astype(np.int64)[x - op.first]
         case ops.Gather():
-            return x.reshape(len(x), -1)[:, op.indices]
+            joined = np.concatenate([tensor.reshape(len(x), -1) for tensor in inputs], axis=1)
+            return joined.take(op.indices, axis=1)
         case ops.Transpose():
             return x.transpose(0, *(axis + 1 for axis in op.axes))
         case ops.Delay():

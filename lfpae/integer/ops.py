@@ -91,7 +91,9 @@ class Clamp:
 
 @dataclass(frozen=True, eq=False)
 class Add:
-    """Of two tensors of one shape."""
+    """Of two tensors of one shape; with `subtract`, the first less the second."""
+
+    subtract: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,7 @@ class Lookup:
 
 @dataclass(frozen=True, eq=False)
 class Gather:
-    """The flattened input at `indices`, which has the output's shape."""
+    """Its inputs, flattened and joined, at `indices`, which has the output's shape."""
 
     indices: np.ndarray
 

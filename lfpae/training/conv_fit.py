@@ -59,6 +59,8 @@ def fit(job: FitJob) -> Fitted:
         raise fixed_rate_error(16 * window * channels / (LATENT_BITS * topology.widths[-1]))
     method = choice(settings, "prune.method", "none", "stochastic")
     percent = choice(settings, "prune.percent", 0, 25, 50, 75)
+    if method == "none" and percent:
+        raise LfpaeError(f"prune.percent={percent} needs a method. Add prune=stochastic.")
     error = choice(settings, "trainer.loss", "mae", "mse")
     freeze_at = math.inf
     if settings["trainer"]["freeze_norms_at"] is not None:

@@ -63,7 +63,9 @@ class _Lowering:
         else:
             low, high = 0, 2**bits - 1 - narrow
         scale = np.broadcast_to(_array(proxy.scale()).ravel(), self.scale.shape)
-        self.add(f"{name}.requantize", ops.requantize_by(self.scale / scale, self.bias))
+        # A channel that never fired has a tiny range. Past this gain, one unit saturates it anyway.
+        gain = np.minimum(self.scale / scale, 2**bits)
+        self.add(f"{name}.requantize", ops.requantize_by(gain, self.bias))
         self.add(name, ops.Clamp(low, high, activation=rectifies))
         self.scale, self.bias, self.quantised = scale, None, True
 

@@ -1,6 +1,7 @@
 """Runs training stages in Lightning, one after another, and resumes them."""
 
 import logging
+import signal
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
@@ -84,7 +85,9 @@ class Stages:
         return Schedule.from_settings(name, self.settings, group, self._epoch_windows)
 
     def validation_windows(self, samples: int | None = None) -> np.ndarray:
-        samples = samples or self.window_samples
+        """Crops of `samples`, or of as many whole windows as the validation part has room for."""
+        room = self.validation.typical_length // self.window_samples * self.window_samples
+        samples = min(samples or self.window_samples, room)
         most = max(_VALIDATION_VALUES // (samples * self.validation.counts.shape[1]), 1)
         return self.validation.tiled_windows(samples, most)
 
@@ -130,7 +133,7 @@ class Stages:
             if checkpoint.exists():
                 log.info("Resuming the %s stage from its checkpoint.", schedule.name)
                 resume = {"ckpt_path": checkpoint, "weights_only": True}
-            held = torch.from_numpy(self.validation_windows(min(crop, self.validation.longest)))
+            held = torch.from_numpy(self.validation_windows(crop))
             with _quiet_lightning():
                 trainer = self._trainer(schedule.steps, mixed, callback)
                 batches = _Round(trainer, min(self._round_steps, schedule.steps), batch)
@@ -140,7 +143,8 @@ class Stages:
                     # Lightning turns Ctrl-C into an exit, which would end a caller's program.
                     if isinstance(stop.__context__, KeyboardInterrupt):
                         raise KeyboardInterrupt from None
-                    raise
+                    # And SIGTERM into an exit with no code, which would read as success.
+                    raise SystemExit(stop.code or 128 + signal.SIGTERM) from None
         module.cpu().eval()
         self.history += callback.rows
 

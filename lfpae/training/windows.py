@@ -50,8 +50,10 @@ class WindowPool:
         return cls(counts, edges)
 
     @property
-    def longest(self) -> int:
-        return int(np.diff(self.edges).max())
+    def typical_length(self) -> int:
+        """At least half of the samples are in pieces this long or longer."""
+        lengths = np.sort(np.diff(self.edges))
+        return int(lengths[np.searchsorted(lengths.cumsum(), len(self.counts) / 2)])
 
     @cached_property
     def _thinned(self) -> np.ndarray:
@@ -72,8 +74,15 @@ class WindowPool:
 
     def random_windows(self, rng: np.random.Generator, count: int, samples: int) -> np.ndarray:
         """(count, samples, channels), every position being equally likely."""
+        return self._at_shares(rng.random(count), samples)
+
+    def spread_windows(self, rng: np.random.Generator, count: int, samples: int) -> np.ndarray:
+        """Like `random_windows`, but one from each of `count` equal stretches, in order of time."""
+        return self._at_shares((np.arange(count) + rng.random(count)) / count, samples)
+
+    def _at_shares(self, shares: np.ndarray, samples: int) -> np.ndarray:
         ends = np.cumsum(np.maximum(np.diff(self.edges) - samples + 1, 0))
-        positions = rng.integers(ends[-1], size=count)
+        positions = np.minimum(shares * ends[-1], ends[-1] - 1).astype(int)
         pieces = np.searchsorted(ends, positions, side="right")
         return self._cut(self.edges[pieces + 1] - samples + 1 - (ends[pieces] - positions), samples)
 

@@ -23,7 +23,10 @@ from lfpae.workflows.provenance import source_record
 from lfpae.workflows.work_folder import work_folder
 
 # For each `model.family`, the module whose `fit` trains it. Imported on use: most load torch.
-_FIT_MODULES = {"conv_ae": "lfpae.training.conv_fit"}
+_FIT_MODULES = {
+    "conv_ae": "lfpae.training.conv_fit",
+    "transform": "lfpae.training.transform.fit",
+}
 # These say where a model goes, not what it is.
 _NOT_OF_THE_MODEL = ("out", "overwrite", "resume")
 

@@ -79,7 +79,10 @@ def graphs_with_windows(draw, kinds=KINDS, wide=None):
             continue  # Its total could pass 32 bits, which no split mends.
         builder.add(name, _operation(kind, tensor, rng))
         if kind == "add":
-            builder.add(f"{name}.sum", ops.Add(), source, name)
+            builder.add(f"{name}.sum", ops.Add(subtract=draw(st.booleans())), source, name)
+        if kind == "gather" and draw(st.booleans()):
+            indices = rng.integers(tensor.size + builder.tensors[name].size, size=(2, 3, 4))
+            builder.add(f"{name}.join", ops.Gather(indices), source, name)
         if kind not in ("max", "lookup", "gather", "transpose", "delay"):
             _narrow(builder, name, rng, wide)
     windows = _extreme_or_any(rng, (draw(st.integers(1, 3)), samples, channels), np.int16)

@@ -1,0 +1,25 @@
+# @package _global_
+# A DCT along time, a learned spatial basis for each band, a predictor and an entropy coder.
+# It runs on RAMAN with extensions. Without ratio=, it is trained for 200.
+model:
+  name: learned_transform
+  family: transform
+  window: 100
+  block_windows: 16  # windows between resets of the coder; 1 for a lossy link
+  band_weights: []  # [[LOW_HZ,HIGH_HZ,WEIGHT],...]: how much more an error counts there
+  max_bytes: null  # 16,384 at ratio 200 and up, rising to 76,080 at 50; more above 96 channels
+  activation_bits: 16
+  max_bands: 16
+  predictor_share: 0.06  # of max_bytes; 0 for no predictor
+  rate_price: 0.15  # in steps² a bit, for rounding; 0 rounds to nearest
+  balance_channels: true  # maximise the mean of the channels' decibels, not their total error
+  contexts: true  # adapt each coefficient's scale to its neighbours
+  spill: true  # send a row whole when an artefact leaves the bases' span
+  refine_decoder: true  # fit the decoder to the quantised coefficients and neighbouring windows
+  lookahead: true  # let it read the next window, which adds a window of latency
+
+trainer:
+  steps: 600
+  learning_rate: 0.001
+  batch_size: 6  # blocks
+  checkpoint_steps: 200

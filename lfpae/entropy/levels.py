@@ -1,0 +1,74 @@
+"""Quantising one value to a level, and coding that level at a given scale."""
+
+import numpy as np
+
+from lfpae.entropy.coefficient_model import (
+    GREATEST_SCALE,
+    LEAST_SCALE,
+    OCTAVE,
+    PLAIN_TABLES,
+    SHIFTED_SCALE,
+    THRESHOLD_BITS,
+    UNARY_LIMIT,
+)
+from lfpae.entropy.range_coder import code_bit, code_exp_golomb, code_raw, inline, kernel
+
+LARGEST_LEVEL = 2**27
+
+
+@inline
+def saturate(value: int, limit: int) -> int:
+    return max(-limit, min(value, limit))
+
+
+@inline
+def log_scale(value: int) -> int:
+    """About 8·log₂(value): exact at powers of two, and linear between them."""
+    octave = 0
+    while value >> octave > 1:
+        octave += 1
+    return OCTAVE * (octave - 1) + (value << 3 >> octave)
+
+
+@inline
+def log_size(level: int) -> int:
+    """How large a level is, as the contexts see it: 0 for 0, 12 for ±1, 18 for ±2."""
+    return log_scale(2 * abs(level) + 1)
+
+
+@inline
+def table_for(scale: int) -> tuple[int, int]:
+    """The table, and how many low bits go raw."""
+    scale = max(LEAST_SCALE, min(scale, GREATEST_SCALE))
+    if scale < SHIFTED_SCALE:
+        return scale - LEAST_SCALE >> 1, 0
+    above = scale - SHIFTED_SCALE
+    return PLAIN_TABLES + ((above & OCTAVE - 1) >> 1), (above >> 3) + 1
+
+
+@inline
+def quantise(residual: int, step: int, thresholds: np.ndarray, table: int) -> int:
+    """Rounds up only where the lower error is worth the bits, which the thresholds say."""
+    size = abs(residual)
+    if size < step * thresholds[table, 0] >> THRESHOLD_BITS:
+        return 0
+    level = (size + step - (step * thresholds[table, 1] >> THRESHOLD_BITS)) // step
+    level = max(1, min(level, LARGEST_LEVEL))
+    return level if residual > 0 else -level
+
+
+@kernel
+def code_level(
+    state: np.ndarray, data: np.ndarray, chances: np.ndarray, table: int, shift: int, level: int
+) -> int:
+    """The magnitude's high part in unary, escaping to Exp-Golomb; its low bits; its sign."""
+    size = abs(level)
+    high = 0
+    while high < UNARY_LIMIT and code_bit(state, data, chances[table, high], size >> shift > high):
+        high += 1
+    if high == 0 and shift == 0:
+        return 0
+    if high == UNARY_LIMIT:
+        high += code_exp_golomb(state, data, (size >> shift) - UNARY_LIMIT)
+    size = min(high << shift | code_raw(state, data, shift, size), LARGEST_LEVEL)
+    return -size if size and code_raw(state, data, 1, 1 if level < 0 else 0) else size

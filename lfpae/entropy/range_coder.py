@@ -1,0 +1,114 @@
+"""A binary range coder with 32-bit state, in integers only.
+
+One set of functions both writes and reads: each takes the value to write, ignores it when reading,
+and returns the value. So an encoder and a decoder built on them cannot drift apart.
+
+A packet ends on the fewest bytes that decode rightly whatever follows them, and the decoder can
+tell how many that was. Packets therefore join with no lengths between them.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+# The fields of a coder's state, an int64 array.
+READING, LOW, RANGE, WINDOW, POSITION = range(5)
+
+PROBABILITY_BITS = 16
+_WORD = 1 << 32
+_TOP = 1 << 24
+_LONGEST_PREFIX = 28
+
+# Without reference counts, which cost more than the coding itself; so these may not allocate.
+_BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+kernel = njit(cache=True, nogil=True, **_BARE)
+inline = njit(inline="always", **_BARE)
+
+
+def new_state(reading: bool) -> np.ndarray:
+    state = np.zeros(POSITION + 1, np.int64)
+    state[READING] = reading
+    return state
+
+
+@inline
+def _byte_at(data: np.ndarray, position: int) -> int:
+    return np.int64(data[position]) if position < len(data) else 0  # type: ignore[return-value]
+
+
+@inline
+def start_packet(state: np.ndarray, data: np.ndarray) -> None:
+    state[LOW], state[RANGE], state[WINDOW] = 0, _WORD - 1, 0
+    if state[READING]:
+        for i in range(4):
+            state[WINDOW] = state[WINDOW] << 8 | _byte_at(data, state[POSITION] + i)
+
+
+@inline
+def _raise_low(state: np.ndarray, data: np.ndarray, amount: int) -> None:
+    state[LOW] += amount
+    if state[LOW] >= _WORD:
+        state[LOW] -= _WORD
+        position = state[POSITION] - 1
+        while not state[READING]:
+            data[position] = (data[position] + 1) & 0xFF
+            if data[position]:
+                break
+            position -= 1
+
+
+@inline
+def _shift_byte(state: np.ndarray, data: np.ndarray) -> None:
+    if state[READING]:
+        state[WINDOW] = (state[WINDOW] << 8 | _byte_at(data, state[POSITION] + 4)) & (_WORD - 1)
+    else:
+        data[state[POSITION]] = state[LOW] >> 24
+    state[POSITION] += 1
+    state[LOW] = (state[LOW] << 8) & (_WORD - 1)
+
+
+@kernel
+def code_bit(state: np.ndarray, data: np.ndarray, chance_of_one: int, bit: bool) -> bool:
+    """`chance_of_one` is in 65,536ths, and neither 0 nor all of them."""
+    ones = (state[RANGE] >> PROBABILITY_BITS) * np.int64(chance_of_one)
+    if state[READING]:
+        bit = (state[WINDOW] - state[LOW]) & (_WORD - 1) < ones
+    if bit:
+        state[RANGE] = ones
+    else:
+        state[RANGE] -= ones
+        _raise_low(state, data, ones)
+    while state[RANGE] < _TOP:
+        _shift_byte(state, data)
+        state[RANGE] <<= 8
+    return bit
+
+
+@kernel
+def code_raw(state: np.ndarray, data: np.ndarray, bits: int, value: int) -> int:
+    """The low `bits` of `value`, highest first, at one bit each."""
+    result = 0
+    for i in range(bits - 1, -1, -1):
+        result = result << 1 | code_bit(state, data, 1 << 15, value >> i & 1 == 1)
+    return result
+
+
+@kernel
+def code_exp_golomb(state: np.ndarray, data: np.ndarray, value: int) -> int:
+    """A value from 0 to 2²⁹ − 2, in 2⌊log₂(value + 1)⌋ + 1 bits or fewer."""
+    bits = 0
+    while bits < _LONGEST_PREFIX and code_bit(state, data, 1 << 15, value + 1 >> bits > 1):
+        bits += 1
+    return (1 << bits | code_raw(state, data, bits, value + 1)) - 1
+
+
+@inline
+def end_packet(state: np.ndarray, data: np.ndarray) -> None:
+    """One byte if a whole byte's span fits in the range, else two."""
+    count, gap = 1, -state[LOW] & (_TOP - 1)
+    if gap + _TOP > state[RANGE]:
+        count, gap = 2, -state[LOW] & ((_TOP >> 8) - 1)
+    _raise_low(state, data, gap)
+    for _ in range(count):
+        _shift_byte(state, data)

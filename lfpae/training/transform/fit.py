@@ -1,0 +1,171 @@
+"""Trains the learned transform: plan, train on rate plus distortion, lower, fit the decoder."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.codecs.transform import TransformCodec, TransformDesign, decoder_input
+from lfpae.entropy.coefficient_model import CoefficientModel, model_bytes, typed
+from lfpae.errors import LfpaeError
+from lfpae.integer import costs
+from lfpae.models.learned_transform import LearnedTransform
+from lfpae.models.transform_decoder import TransformDecoder
+from lfpae.progress import log
+from lfpae.training.freezing import to_onnx, weights_of
+from lfpae.training.scoring import codec_sndr_db
+from lfpae.training.stages import Stages
+from lfpae.training.transform import tuning
+from lfpae.training.transform.decoder_fit import fit_band, fit_smoother
+from lfpae.training.transform.lowering import LoweredTransform, lower_narrow, lower_wide, unit_of
+from lfpae.training.transform.objective import RateDistortionModule, TransformWithCoder
+from lfpae.training.transform.options import Options
+from lfpae.training.transform.predictor import TAP_BYTES, with_predictor
+from lfpae.training.transform.start import starting_network
+from lfpae.training.transform.tables import plain_model
+from lfpae.training.windows import WindowPool
+
+# How much of the training part the closed-form steps see, at most.
+_SAMPLE_VALUES = 40_000_000
+_MOST_OVERLAP = 3
+_LEAST_BLOCKS = 16
+
+
+def _sample_blocks(pool: WindowPool, options: Options, seed: int) -> np.ndarray:
+    """(blocks, windows, window, channels), from anywhere in the pool, in order of time."""
+    channels = pool.counts.shape[1]
+    windows = min(options.block_windows, pool.typical_length // options.window)
+    values = min(_SAMPLE_VALUES, _MOST_OVERLAP * pool.counts.size)
+    count = max(values // (windows * options.window * channels), _LEAST_BLOCKS)
+    blocks = pool.spread_windows(np.random.default_rng(seed), count, windows * options.window)
+    return blocks.reshape(count, windows, options.window, channels)
+
+
+@torch.no_grad()
+def _coefficients(network: LearnedTransform, blocks: np.ndarray) -> np.ndarray:
+    return torch.cat([network(part.float()) for part in torch.from_numpy(blocks).split(16)]).numpy()
+
+
+def _lower(network: LearnedTransform, values: np.ndarray, options: Options) -> LoweredTransform:
+    if options.wide:
+        return lower_wide(network, options.spill)
+    return lower_narrow(network, torch.from_numpy(values))
+
+
+def _starting_coder(
+    network: LearnedTransform, blocks: np.ndarray, options: Options, bits: float
+) -> CoefficientModel:
+    """Scales and a predictor, with the network's step moved to where they meet the rate."""
+    values = _coefficients(network, blocks)
+    model = plain_model(network.band_rows, network.band_components, options.rate_price)
+    model, factor = tuning.first_scales(model, values, bits)
+    used = costs.parameter_bytes(_lower(network, values, options).graph) + model_bytes(model)
+    taps = (options.max_bytes - used) // TAP_BYTES if options.predictor_share else 0
+    model = with_predictor(model, values / np.float32(factor), taps)
+    model, again = tuning.first_scales(model, values / np.float32(factor), bits)
+    network.step *= factor * again
+    return model
+
+
+def _finished_coder(
+    network: LearnedTransform,
+    model: CoefficientModel,
+    blocks: np.ndarray,
+    options: Options,
+    bits: float,
+) -> tuple[LoweredTransform, CoefficientModel]:
+    values = _coefficients(network, blocks)
+    model, factor = tuning.settle(model, values, bits, options.rate_price)
+    network.step *= factor
+    values /= np.float32(factor)
+    lowered = _lower(network, values, options)
+    model = model._replace(gains=lowered.gains, means=lowered.means)
+    if options.spill:
+        bands = [band.numpy() for band in network.by_band(torch.from_numpy(values))]
+        # In 16ths of a row's unit: a step in each channel, as the band weights them on average.
+        steps = [
+            16 * float(network.step / basis.start.norm(dim=1).mean()) / unit_of(basis.row_quantiser)
+            for basis in network.spatial()
+        ]
+        thresholds = tuning.spill_thresholds(bands, blocks.shape[-1])
+        model = model._replace(spill_thresholds=thresholds, spill_steps=np.array(steps))
+    return lowered, typed(model)
+
+
+@torch.no_grad()
+def _fit_decoder(
+    network: LearnedTransform,
+    encoder: TransformCodec,
+    blocks: np.ndarray,
+    options: Options,
+    channel_weights: np.ndarray,
+    overlap: float,
+) -> tuple[TransformDecoder, Tensor]:
+    """The decoder, and an example of its input."""
+    channels, sent = blocks.shape[-1], []
+    for block in blocks:
+        payload = encoder.encode_block(block.reshape(-1, channels)).payload
+        windows = encoder.new_block().decode(payload, len(block))
+        sent.append(windows.decoded)
+    rows = network.temporal @ network.scaling(torch.from_numpy(blocks).float())
+    decoded = network.by_band(torch.from_numpy(np.concatenate(sent)))
+    bands, estimates = [], []
+    true_rows = rows.flatten(0, 1).split(network.band_rows, 1)
+    for basis, values, truth in zip(network.spatial(), decoded, true_rows, strict=True):
+        analysis = basis.quantised_weight().value / network.step * tuning.FINE
+        bands.append(
+            fit_band(values, truth, analysis, tuning.FINE, overlap, options.refine_decoder)
+        )
+        estimates.append(bands[-1](values))
+    smoother: nn.Module = nn.Identity()
+    if options.refine_decoder:
+        weights = channel_weights * network.scaling.spread.numpy()
+        estimate = torch.cat(estimates, 1).view_as(rows)
+        smoother = fit_smoother(estimate, rows, weights, overlap, options.lookahead)
+    spill = None
+    if options.spill:
+        units = np.repeat([unit_of(b.row_quantiser) for b in network.spatial()], network.band_rows)
+        offsets = network.temporal.sum(1, keepdim=True) * network.scaling.offset
+        spill = torch.tensor(units[:, None], dtype=torch.float32), offsets
+    decoder = TransformDecoder(bands, smoother, network.temporal_inverse, network.scaling, spill)
+    return decoder, torch.from_numpy(decoder_input(windows))
+
+
+def fit(job: FitJob) -> Fitted:
+    channels, fs_hz = job.train.channels, job.train.fs_hz
+    options = Options.from_settings(job.settings, channels, fs_hz)
+    stages = Stages(job, options.window)
+    schedule = stages.schedule("rate-distortion", "trainer")
+    if (stages.train.counts.min(0) == stages.train.counts.max(0)).all():
+        raise LfpaeError(
+            f"Every channel of {job.train.name} is flat, so there is nothing to learn."
+        )
+    bits = 16 * options.window * channels / options.ratio
+
+    log.info("Planning the bands and the predictor.")
+    blocks = _sample_blocks(stages.train, options, stages.seed)
+    start = starting_network(blocks, stages.train.mean, options)
+    transform = start.network
+    model = _starting_coder(transform, blocks, options, bits)
+    network = TransformWithCoder(transform, model, options.contexts)
+    crop = options.window * blocks.shape[1]
+    stages.run(
+        RateDistortionModule(network, schedule, options, start.channel_weights), samples=crop
+    )
+
+    log.info("Fitting the entropy tables and the decoder.")
+    lowered, model = _finished_coder(transform, network.coder_model(), blocks, options, bits)
+    design = TransformDesign(options.block_windows, options.ratio, fs_hz, int(options.lookahead))
+    encoder = TransformCodec(lowered.graph, model, design, b"")
+    overlap = max(blocks.size / stages.train.counts.size, 1)
+    decoder, example = _fit_decoder(
+        transform, encoder, blocks, options, start.channel_weights, overlap
+    )
+    codec = TransformCodec(
+        lowered.graph, model, design, to_onnx(decoder, example, "values", "counts")
+    )
+    held = stages.validation_windows(options.window * blocks.shape[1])
+    payload_bytes = sum(len(codec.encode_block(block).payload) for block in held)
+    report = {"integer_sndr_db": codec_sndr_db(codec, held), "ratio": 2 * held.size / payload_bytes}
+    weights = weights_of(network) | {f"decoder.{k}": v for k, v in weights_of(decoder).items()}
+    return Fitted(codec, weights, report, tuple(stages.history))

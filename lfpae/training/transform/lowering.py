@@ -1,0 +1,143 @@
+"""The learned transform as an integer graph, for RAMAN with extensions or as published."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import nn
+
+from lfpae.entropy.coefficient_model import FINE_BITS
+from lfpae.integer import ops
+from lfpae.integer.builder import GraphBuilder
+from lfpae.integer.graph import INPUT, Graph
+from lfpae.models.learned_transform import LearnedTransform, SpatialBasis
+from lfpae.models.temporal_transform import temporal_leaves
+
+_INT16 = ops.Clamp(-(2**15), 2**15 - 1)
+_INT8 = ops.Clamp(-128, 127)
+_HEADROOM = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class LoweredTransform:
+    graph: Graph
+    # For each band's components: from the graph's output to 256ths of a step.
+    gains: np.ndarray
+    # What the channels' offsets add to the first row's components, in 256ths of a step.
+    means: np.ndarray
+
+
+def unit_of(quantiser: nn.Module) -> float:
+    return float(quantiser.act_quant.scale())  # type: ignore[union-attr, operator]
+
+
+def fixed_graph_bytes(window: int, wide: bool) -> int:
+    """The folded DCT's parameters, which do not depend on the bands."""
+    if not wide:
+        return 0
+    leaves = temporal_leaves(window, window, folded=True)
+    halvings = sum(2 * len(leaf.weight) for leaf in leaves if leaf.differences)
+    return sum(leaf.weight.size for leaf in leaves) + 2 * (window + halvings)
+
+
+def _integer_basis(basis: SpatialBasis, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """(channels, components) of int8, and what a unit of each sum is in 256ths of a step."""
+    quantised = basis.quantised_weight()
+    weight = (quantised.value / quantised.scale).round().numpy().T.astype(np.int8)
+    scale = quantised.scale.double().numpy().ravel()
+    return weight, scale * unit_of(basis.row_quantiser) / step * 2**FINE_BITS
+
+
+def _join(builder: GraphBuilder, names: list[str]) -> None:
+    size = sum(builder.tensors[name].size for name in names)
+    builder.add("coefficients", ops.Gather(np.arange(size, dtype=np.int32)[None, None]), *names)
+
+
+def _fold(builder: GraphBuilder, source: str, fold: int) -> tuple[str, str]:
+    """Half the sum and half the difference of each channel's first half and reversed second."""
+    _, channels, samples = builder.tensors[source].shape
+    at = np.arange(channels * samples, dtype=np.int32).reshape(1, channels, samples)
+    early = builder.add(f"fold{fold}.early", ops.Gather(at[..., : samples // 2]), source)
+    late = builder.add(f"fold{fold}.late", ops.Gather(at[..., : samples // 2 - 1 : -1]), source)
+    names = (f"fold{fold}.sums", f"fold{fold}.differences")
+    for name, subtract in zip(names, (False, True), strict=True):
+        builder.add(f"{name}.add", ops.Add(subtract), early, late)
+        builder.add(f"{name}.requantize", ops.requantize_by(np.full(samples // 2, 0.5)))
+        builder.add(name, _INT16)
+    return names
+
+
+def _wide_rows(builder: GraphBuilder, network: LearnedTransform) -> tuple[list[str], np.ndarray]:
+    """Adds the folded DCT. Returns its outputs, and where each (row, channel) is among them."""
+    channels = len(network.scaling.offset)
+    units = np.repeat([unit_of(b.row_quantiser) for b in network.spatial()], network.band_rows)
+    where, names, used = np.zeros((len(units), channels), np.int32), [], 0
+    sums = builder.add("by_channel", ops.Transpose((0, 2, 1)), INPUT)
+    for number, leaf in enumerate(network.leaves, 1):
+        source = sums
+        if leaf.differences:
+            sums, source = _fold(builder, sums, leaf.folds)
+        builder.add(f"dct{number}", ops.Pointwise(leaf.weight), source)
+        builder.add(f"dct{number}.requantize", ops.requantize_by(leaf.unit / units[leaf.rows]))
+        names.append(builder.add(f"dct{number}.rows", _INT16))
+        where[leaf.rows] = used + np.arange(channels * len(leaf.rows)).reshape(channels, -1).T
+        used += channels * len(leaf.rows)
+    return names, where
+
+
+@torch.no_grad()
+def lower_wide(network: LearnedTransform, spill: bool) -> LoweredTransform:
+    window, channels = network.temporal.shape[1], len(network.scaling.offset)
+    builder = GraphBuilder(window, channels, accumulator_bits=32)
+    leaves, where = _wide_rows(builder, network)
+    rows, outputs, gains = [], [], []
+    by_band = np.split(where, np.cumsum(network.band_rows)[:-1])
+    for number, (basis, indices) in enumerate(zip(network.spatial(), by_band, strict=True), 1):
+        weight, scale = _integer_basis(basis, float(network.step))
+        rows.append(builder.add(f"band{number}.rows", ops.Gather(indices[None]), *leaves))
+        builder.add(f"band{number}", ops.Pointwise(weight))
+        # A gain above 1 is needed only where a very fine step would take the output past 32 bits.
+        gains.append(np.ceil(scale * np.abs(weight.astype(int)).sum(0) / 2**15).clip(min=1))
+        outputs.append(
+            builder.add(f"band{number}.requantize", ops.requantize_by(scale / gains[-1]))
+        )
+    _join(builder, outputs + rows if spill else outputs)
+    first_row = network.temporal[0].sum() * network.scaling.offset
+    means = network.spatial()[0].quantised_weight().value @ first_row / network.step
+    return LoweredTransform(builder.build(), np.concatenate(gains), means.numpy() * 2**FINE_BITS)
+
+
+@torch.no_grad()
+def lower_narrow(network: LearnedTransform, coefficients: torch.Tensor) -> LoweredTransform:
+    """`coefficients`, from training windows, set the outputs' 8-bit ranges.
+
+    Every step is a convolution down a column, and each transposition moves only an axis of length
+    one. So nothing moves in memory, and RAMAN as published can run it.
+    """
+    window, channels = network.temporal.shape[1], len(network.scaling.offset)
+    builder, (leaf,) = GraphBuilder(window, channels), network.leaves
+    input_unit, scaling = unit_of(network.input_quantiser), network.scaling
+    requantize = ops.requantize_by(1 / scaling.spread.numpy() / input_unit, -scaling.offset.numpy())
+    builder.add("input.requantize", requantize, input_stage=True)
+    builder.add("input", _INT8, input_stage=True)
+    image = builder.add("image", ops.Transpose((1, 2, 0)), input_stage=True)
+    outputs, gains, first = [], [], 0
+    bands = zip(network.spatial(), network.by_band(coefficients), strict=True)
+    for number, (basis, values) in enumerate(bands, 1):
+        rows = slice(first, first + values.shape[-2])
+        builder.add(f"dct{number}", ops.Conv(leaf.weight[:, None, None, rows]), image)
+        row_scale = leaf.unit[rows] * input_unit / unit_of(basis.row_quantiser)
+        builder.add(f"dct{number}.requantize", ops.requantize_by(row_scale))
+        builder.add(f"dct{number}.rows", _INT8)
+        builder.add(f"band{number}.rows", ops.Transpose((1, 2, 0)))
+        weight, scale = _integer_basis(basis, float(network.step))
+        builder.add(f"band{number}", ops.Conv(weight[:, None, None]))
+        peaks = np.quantile(values.abs().flatten(0, -2).numpy(), 0.9995, axis=0)
+        # Four steps at least, so that a weak component can still carry a burst.
+        gains.append(np.ceil(np.maximum(_HEADROOM * peaks, 4) * 2**FINE_BITS / 127).clip(max=2**15))
+        builder.add(f"band{number}.requantize", ops.requantize_by(scale / gains[-1]))
+        outputs.append(builder.add(f"band{number}.components", _INT8))
+        first = rows.stop
+    _join(builder, outputs)
+    means = np.zeros(network.band_components[0])
+    return LoweredTransform(builder.build(), np.concatenate(gains), means)

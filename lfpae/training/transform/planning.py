@@ -1,0 +1,184 @@
+"""Spends the byte budget: which rows share a spatial basis, and how many components each keeps.
+
+How channels move together depends on frequency: drift, rhythms, hum and muscle each have their own
+patterns. So each band of rows gets its own principal components. Bands and their sizes are chosen
+by dynamic programming on a Gaussian estimate of rate plus distortion.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lfpae.errors import LfpaeError
+
+_EDGE_SHARES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 26, 32, 40, 50, 64, 80, 100]) / 100
+# A coefficient's variance comes and goes: these are multiples of its mean, and how often.
+_BURST_GAINS, _BURST_SHARES = np.array([0.6, 1.6, 4.0, 12.0]), np.array([0.77, 0.17, 0.05, 0.01])
+# A scalar quantiser gets about this much from a bit, beside the rate-distortion bound.
+_BIT_EFFICIENCY = 0.85
+_CHANNEL_WEIGHT_LIMITS = (1 / 4, 2)
+# A byte is spent only if it gains this share of the whole distortion.
+_LEAST_GAIN = 1e-7
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A component costs `component_bytes` and a byte for each row. With `row_bytes` None every row
+    is kept; otherwise the highest may be dropped to save that many each."""
+
+    total_bytes: int
+    component_bytes: int
+    band_bytes: int
+    row_bytes: int | None
+    least_components: int
+    most_components: int
+    most_bands: int
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """`basis` is (components, channels), orthonormal over weighted channels, strongest first."""
+
+    start: int
+    stop: int
+    basis: np.ndarray
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    bands: list[Band]
+    channel_weights: np.ndarray
+    # In weighted counts: a first guess.
+    step: float
+
+
+class RowCovariances:
+    """Channel covariances between fixed edges of the DCT's rows, for two halves of the data.
+
+    A basis from one half is scored on the other, so that a band is not split to fit noise.
+    """
+
+    def __init__(self, row_weights: np.ndarray, channels: int) -> None:
+        changes = np.flatnonzero(np.diff(row_weights)) + 1
+        self.edges = np.union1d(np.rint(_EDGE_SHARES * len(row_weights)).astype(int), changes)
+        self.weights = row_weights[self.edges[:-1]]
+        self.rows = np.diff(self.edges)
+        self._sums = np.zeros((2, len(self.rows), channels, channels), np.float32)
+        self._windows = np.zeros(2)
+
+    def add(self, half: int, rows: np.ndarray) -> None:
+        """`rows` is (windows, rows, channels)."""
+        self._windows[half] += len(rows)
+        for i, (start, stop) in enumerate(pairwise(self.edges)):
+            flat = rows[:, start:stop].reshape(-1, rows.shape[-1])
+            self._sums[half, i] += flat.T @ flat
+
+    def halves(self, channel_weights: np.ndarray) -> np.ndarray:
+        """(2, intervals, channels, channels), weighted by channel and by frequency."""
+        scale = self.weights / (self._windows[:, None] * self.rows)
+        outer = np.outer(channel_weights, channel_weights).astype(np.float32)
+        return self._sums * scale[..., None, None].astype(np.float32) * outer
+
+
+def _principal(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    variances, vectors = np.linalg.eigh(covariance.astype(np.float64))
+    return np.maximum(variances[::-1], 1e-6), vectors[:, ::-1].T
+
+
+def _water_level(variances: np.ndarray, rows: np.ndarray, bits: float) -> float:
+    low, high = 1e-3, 1e14
+    for _ in range(40):
+        level = (low * high) ** 0.5
+        spent = rows @ np.log2(np.maximum(variances / level, 1)).sum(1) / 2
+        low, high = (level, high) if spent > _BIT_EFFICIENCY * bits else (low, level)
+    return high
+
+
+def _balance_channels(
+    covariances: RowCovariances, channels: int, bits: float, rounds: int
+) -> tuple[np.ndarray, float, float]:
+    """Channel weights, the water level and the distortion.
+
+    SNDR averages decibels over channels, so an error counts by the inverse of its channel's own.
+    """
+    weights = np.ones(channels)
+    for done in range(rounds + 1):
+        parts = [_principal(part) for part in covariances.halves(weights).mean(0)]
+        level = _water_level(np.array([part[0] for part in parts]), covariances.rows, bits)
+        errors = covariances.rows @ np.array([np.minimum(v, level) @ u**2 for v, u in parts])
+        if done < rounds:
+            weights = (weights * np.sqrt(np.median(errors) / errors)).clip(*_CHANNEL_WEIGHT_LIMITS)
+    return weights, level, float(errors.sum())
+
+
+def _gains(halves: np.ndarray, rows: np.ndarray, level: float, most: int) -> np.ndarray:
+    """What coding its first 1, 2, ... components saves a band, in distortion less priced rate."""
+    basis = _principal(np.tensordot(rows, halves[0], 1))[1][:most].astype(np.float32)
+    variances = np.maximum((basis @ halves[1] * basis).sum(-1), 0)
+    excess = np.maximum(variances[..., None] * _BURST_GAINS / level, 1)
+    return np.cumsum(rows @ (level * (excess - 1 - np.log(excess)) @ _BURST_SHARES))
+
+
+Spans = list[tuple[int, int, int]]  # first interval, one past the last, components
+
+
+def _best_spans(
+    gains: dict[tuple[int, int], np.ndarray], edges: np.ndarray, budget: Budget, price: float
+) -> tuple[Spans, int]:
+    """The bands that gain the most with each byte at `price`, and their bytes."""
+    best: dict[tuple[int, int], tuple[float, Spans, int]] = {(0, 0): (0.0, [], 0)}
+    for (first, stop), gain in sorted(gains.items()):
+        rows = edges[stop] - edges[first]
+        sizes = np.arange(1, len(gain) + 1) * (budget.component_bytes + rows)
+        sizes += budget.band_bytes + rows * (budget.row_bytes or 0)
+        least = min(budget.least_components, len(gain)) - 1
+        k = least + int(np.argmax((gain - price * sizes)[least:]))
+        for bands in range(budget.most_bands):
+            if (before := best.get((first, bands))) is None:
+                continue
+            net = before[0] + gain[k] - price * sizes[k]
+            if net > best.get((stop, bands + 1), (-np.inf,))[0]:
+                best[stop, bands + 1] = (
+                    net,
+                    [*before[1], (first, stop, k + 1)],
+                    before[2] + sizes[k],
+                )
+    least_stop = len(edges) - 1 if budget.row_bytes is None else 1
+    endings = [found for (stop, _), found in best.items() if stop >= least_stop]
+    if not endings:
+        raise LfpaeError("model.band_weights needs more bands than model.max_bands. Raise that.")
+    _, spans, size = max(endings, key=lambda found: found[0])
+    return spans, int(size)
+
+
+def plan_bands(
+    covariances: RowCovariances, channels: int, bits: float, budget: Budget, balance: bool
+) -> Plan:
+    """`bits` is the payload of a window."""
+    weights, level, distortion = _balance_channels(covariances, channels, bits, 4 * balance)
+    halves, rows, edges = covariances.halves(weights), covariances.rows, covariances.edges
+    gains = {
+        (a, b): _gains(halves[:, a:b], rows[a:b], level, budget.most_components)
+        for a in range(len(rows))
+        for b in range(a + 1, len(rows) + 1)
+        if np.ptp(covariances.weights[a:b]) == 0
+    }
+    cheap, dear = _LEAST_GAIN * distortion, 1e6 * distortion
+    spans, size = _best_spans(gains, edges, budget, dear)
+    if size > budget.total_bytes:
+        lacking = size - budget.total_bytes
+        raise LfpaeError(f"The smallest encoder is {lacking} bytes over model.max_bytes. Raise it.")
+    for _ in range(24):
+        price = (cheap * dear) ** 0.5
+        tried, size = _best_spans(gains, edges, budget, price)
+        if size > budget.total_bytes:
+            cheap = price
+        else:
+            dear, spans = price, tried
+    bands = []
+    for a, b, components in spans:
+        basis = _principal(np.tensordot(rows[a:b], halves[:, a:b].mean(0), 1))[1][:components]
+        bands.append(Band(int(edges[a]), int(edges[b]), basis, float(covariances.weights[a])))
+    return Plan(bands, weights, step=3 * level**0.5)
