@@ -11,8 +11,9 @@ from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.entropy.packing import pack_values, packed_bytes, unpack_values
 from lfpae.errors import LfpaeError
 from lfpae.integer import costs
+from lfpae.integer.executor import Executor
 from lfpae.integer.graph import Graph
-from lfpae.integer.interpreter import run, to_windows
+from lfpae.integer.interpreter import to_windows
 from lfpae.integer.storage import graph_from_stored, graph_to_stored
 
 BLOCK_WINDOWS = 16
@@ -35,12 +36,13 @@ class AutoencoderCodec(Codec):
         self.channels = graph.channels
         self.window_samples = graph.window_samples
         self.block_samples = BLOCK_WINDOWS * graph.window_samples
-        self.packet_bytes = packed_bytes(graph.output.size, latent_bits)
+        self.packet_bytes: int = packed_bytes(graph.output.size, latent_bits)
+        self.executor = Executor(graph)
         self._decoder = decoder
         self._decode = OnnxRunner(decoder)
 
     def encode_block(self, counts: np.ndarray) -> EncodedBlock:
-        result = run(self.graph, to_windows(counts, self.window_samples))
+        result = self.executor.run(to_windows(counts, self.window_samples))
         rows = pack_values(result.output.reshape(len(result.output), -1), self.latent_bits)
         packets = tuple(row.tobytes() for row in rows)
         return EncodedBlock(packets, result.clipped_inputs, result.clipped_activations)

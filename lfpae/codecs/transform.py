@@ -1,12 +1,13 @@
 """The learned transform at run time: integer graph, integer entropy coder, ONNX decoder."""
 
+from collections import deque
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.codecs.base import BlockEncoder, Codec, CodecParts, EncodedBlock, EncodeOptions
+from lfpae.codecs.base import BlockEncoder, Codec, CodecParts, EncodedBlock, EncodeOptions, PacketDecoder
 from lfpae.codecs.counts import to_counts
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.entropy.block_coder import BlockCoder
@@ -16,8 +17,9 @@ from lfpae.entropy.rate_control import RateController
 from lfpae.entropy.window_coder import Windows
 from lfpae.errors import LfpaeError
 from lfpae.integer import costs
+from lfpae.integer.executor import Executor
 from lfpae.integer.graph import Graph
-from lfpae.integer.interpreter import run, to_windows
+from lfpae.integer.interpreter import to_windows
 from lfpae.integer.storage import graph_from_stored, graph_to_stored
 
 MAX_BLOCK_WINDOWS = 16
@@ -64,6 +66,9 @@ class TransformCodec(Codec):
         self.graph, self.model, self.design = graph, model, design
         self.channels, self.window_samples = graph.channels, graph.window_samples
         self.block_samples = int(design.block_windows) * graph.window_samples
+        self.executor = Executor(graph)
+        self.chain_windows = int(design.block_windows)
+        self.lookahead_windows = int(bool(design.lookahead_windows) and self.chain_windows > 1)
         self._decoder = decoder
         self._decode = OnnxRunner(decoder)
 
@@ -81,11 +86,16 @@ class TransformCodec(Codec):
 
     def start_encoding(self, options: EncodeOptions) -> BlockEncoder:
         packet_coder = self.packet_coder(options)
+        block: BlockCoder
 
-        def encode(counts: np.ndarray) -> EncodedBlock:
-            result = run(self.graph, to_windows(counts, self.window_samples))
+        def encode(counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
+            nonlocal block
+            if not sent_windows:
+                block = self.new_block()
+            result = self.executor.run(to_windows(counts, self.window_samples)[sent_windows:])
             outputs = result.output.reshape(len(result.output), -1)
-            packets = packet_coder.encode(self.new_block(), outputs, len(counts))
+            samples = len(counts) - sent_windows * self.window_samples
+            packets = packet_coder.encode(block, outputs, samples)
             return EncodedBlock(tuple(packets), result.clipped_inputs, result.clipped_activations)
 
         return encode
@@ -101,9 +111,20 @@ class TransformCodec(Codec):
         windows = self.new_block().decode(payload, -(-samples // self.window_samples))
         return self.reconstruct(decoder_input(windows)).reshape(-1, self.channels)[:samples]
 
+    def start_decoding(self) -> PacketDecoder:
+        block, wanted = self.new_block(), 1 + self.lookahead_windows
+        # A window's reconstruction reads the one before it too.
+        recent: deque[np.ndarray] = deque(maxlen=1 + wanted)
+
+        def decode(payload: bytes) -> np.ndarray:
+            recent.append(decoder_input(block.decode(payload, 1)))
+            return self.reconstruct(np.concatenate(recent))[-wanted:]
+
+        return decode
+
     def describe(self) -> dict[str, Any]:
         graph, design = self.graph, self.design
-        latency_windows = 1 + design.lookahead_windows
+        latency_windows = 1 + self.lookahead_windows
         return super().describe() | {
             "trained_ratio": design.trained_ratio,
             "target": "RAMAN with extensions" if graph.accumulator_bits > 24 else "RAMAN",

@@ -1,0 +1,163 @@
+"""Runs an integer graph quickly, with the interpreter's output and clip counts exactly.
+
+All values live in one int32 table, with a row for each value of a window and a column for each
+window. A tensor is only the numbers of its rows, so gathers, transpositions and padding are worked
+out once, and move nothing. Results are stored a channel at a time, which gives BLAS and the
+rescaling long runs whatever the shapes.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lfpae.integer import ops
+from lfpae.integer.analysis import Tensor
+from lfpae.integer.graph import INPUT, Graph, Node
+from lfpae.integer.interpreter import apply
+from lfpae.integer.rescale import Rescale, rescale
+
+# Row 0 stays zero, so that padding a tensor's row numbers with zeros pads its values too.
+_FIRST_ROW = 1
+_EXACT_IN_FLOAT32 = 2**24
+
+# From the table to one operation's values, in the order (channels, height, width, windows).
+Compute = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`output` is (windows, height, width, channels) of int32."""
+
+    output: np.ndarray
+    clipped_inputs: int
+    clipped_activations: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    compute: Compute
+    rescale: Rescale
+    rows: slice
+    input_stage: bool
+
+
+def _reader(rows: np.ndarray) -> Compute:
+    """Gives the values at `rows`, as (*rows.shape, windows); uncopied if they lie in order."""
+    rows = np.ascontiguousarray(rows)
+    first = int(rows.flat[0])
+    if np.array_equal(rows.ravel(), np.arange(first, first + rows.size)):
+        return lambda table: table[first : first + rows.size].reshape(*rows.shape, -1)
+    return lambda table: table.take(rows, axis=0)
+
+
+def _patches(x: np.ndarray, kernel: tuple[int, ...], stride: ops.Pair, pad: ops.Pair) -> np.ndarray:
+    """(height, width, channels) to (channels, kernel positions, output positions)."""
+    padded = np.pad(x, ((pad[0],) * 2, (pad[1],) * 2, (0, 0)))
+    views = np.lib.stride_tricks.sliding_window_view(padded, kernel, axis=(0, 1))
+    strided = views[:: stride[0], :: stride[1]].transpose(2, 3, 4, 0, 1)
+    return strided.reshape(x.shape[2], kernel[0] * kernel[1], -1)
+
+
+def _product(op: ops.Weighted, x: np.ndarray, output: Tensor) -> Compute:
+    # The output's range holds every partial sum in any order, so the floats never round.
+    dtype = np.float32 if max(map(abs, output.range)) <= _EXACT_IN_FLOAT32 else np.float64
+    channels = output.shape[2]
+    weight: np.ndarray
+    if isinstance(op, ops.Depthwise):
+        rows = _patches(x, op.weight.shape[:2], op.stride, op.padding)
+        weight = op.weight.reshape(-1, 1, channels).T
+    elif isinstance(op, ops.Conv):
+        rows = _patches(x, op.weight.shape[:2], op.stride, op.padding)
+        rows = rows.reshape(-1, rows.shape[2])
+        weight = op.weight.transpose(3, 2, 0, 1).reshape(channels, -1)
+    else:
+        rows, weight = x.reshape(-1, len(op.weight)).T, op.weight.T
+    read, matrix = _reader(rows), weight.astype(dtype, order="C")
+    shape = (*rows.shape[:-1], -1)
+    return lambda table: matrix @ read(table).reshape(shape).astype(dtype)
+
+
+def _computation(op: ops.Op, inputs: list[np.ndarray], output: Tensor) -> Compute:
+    """`inputs` are row numbers. Requantize and Clamp only read here: their step does the rest."""
+    if isinstance(op, ops.Weighted):
+        return _product(op, inputs[0], output)
+    if isinstance(op, ops.Pool):
+        patches = _reader(_patches(inputs[0], op.kernel, op.stride, (0, 0)))
+        pool = np.add if op.mode == "sum" else np.maximum
+        return lambda table: pool.reduce(patches(table), axis=1, dtype=np.int32)
+    read, *others = (_reader(rows.transpose(2, 0, 1)) for rows in inputs)
+    match op:
+        case ops.Add():
+            combine = np.subtract if op.subtract else np.add
+            return lambda table: combine(read(table), others[0](table))
+        case ops.Lookup():
+            entries = op.table.astype(np.int32)
+            return lambda table: entries[read(table).astype(np.int64) - op.first]
+        case ops.Delay():
+            return lambda table: np.pad(read(table)[..., :-1], [(0, 0)] * 3 + [(1, 0)])
+    return read
+
+
+def _chains(graph: Graph) -> list[list[Node]]:
+    """The nodes in order, each with the Requantize and Clamp that follow it and alone read it."""
+    readers = Counter(name for node in graph.nodes for name in node.inputs)
+    chains: list[list[Node]] = []
+    for node in graph.nodes:
+        last = chains[-1][-1] if chains else None
+        if (
+            last is not None
+            and node.inputs == (last.name,)
+            and readers[last.name] == 1
+            and isinstance(node.op, ops.Requantize | ops.Clamp)
+            and not isinstance(last.op, ops.Gather | ops.Transpose | ops.Clamp | type(node.op))
+        ):
+            chains[-1].append(node)
+        else:
+            chains.append([node])
+    return chains
+
+
+class Executor:
+    """Plans `graph` on first use. It keeps nothing between runs, so threads may share it."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+
+    @cached_property
+    def _plan(self) -> tuple[list[_Step], Compute, int]:
+        """The steps, what reads the output, and how many rows the table needs."""
+        tensors, steps = self.graph.tensors, []
+        used = _FIRST_ROW + tensors[INPUT].size
+        rows = {INPUT: np.arange(_FIRST_ROW, used).reshape(tensors[INPUT].shape)}
+        for chain in _chains(self.graph):
+            head, last = chain[0], chain[-1]
+            inputs, tensor = [rows[name] for name in head.inputs], tensors[head.name]
+            if isinstance(head.op, ops.Gather | ops.Transpose):
+                rows[head.name] = apply(head.op, *(numbers[None] for numbers in inputs))[0]
+                continue
+            height, width, channels = tensor.shape
+            scale = next((n.op for n in chain if isinstance(n.op, ops.Requantize)), None)
+            clamp = last.op if isinstance(last.op, ops.Clamp) else None
+            compute, by = _computation(head.op, inputs, tensor), Rescale.of(channels, scale, clamp)
+            steps.append(_Step(compute, by, slice(used, used + tensor.size), last.input_stage))
+            numbers = np.arange(used, used + tensor.size).reshape(channels, height, width)
+            rows[last.name], used = numbers.transpose(1, 2, 0), used + tensor.size
+        return steps, _reader(rows[self.graph.nodes[-1].name]), used
+
+    def run(self, windows: np.ndarray) -> Result:
+        """`windows` is (windows, window_samples, channels) of int16: one block, in order."""
+        steps, read_output, size = self._plan
+        table = np.empty((size, len(windows)), np.int32)
+        table[:_FIRST_ROW] = 0
+        end = _FIRST_ROW + self.graph.tensors[INPUT].size
+        table[_FIRST_ROW:end] = windows.reshape(len(windows), -1).T
+        clipped = {True: 0, False: 0}
+        for step in steps:
+            out = table[step.rows].reshape(len(step.rescale.shift), -1)
+            values = step.compute(table).reshape(out.shape)
+            clipped[step.input_stage] += rescale(step.rescale, values, out)
+        output = np.ascontiguousarray(read_output(table).transpose(3, 0, 1, 2))
+        return Result(output, clipped[True], clipped[False])

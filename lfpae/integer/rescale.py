@@ -1,0 +1,53 @@
+"""Requantize, Clamp and the count of what was clipped, in one compiled pass."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numba import njit
+
+from lfpae.integer import ops
+
+_NO_CLAMP = ops.Clamp(-(2**31), 2**31 - 1)
+
+
+class Rescale(NamedTuple):
+    """(x × multiplier + offset) >> shift by channel, then held between `low` and `high`."""
+
+    multiplier: np.ndarray
+    offset: np.ndarray
+    shift: np.ndarray
+    low: int
+    high: int
+    # Values below this count as clipped, as do those above `high`.
+    least_unclipped: int
+
+    @classmethod
+    def of(cls, channels: int, scale: ops.Requantize | None, clamp: ops.Clamp | None) -> Self:
+        scale = scale or ops.Requantize(np.ones(channels, int), np.zeros(channels, int))
+        clamp = clamp or _NO_CLAMP
+        multiplier, shift = scale.multiplier.astype(np.int64), scale.shift.astype(np.int64)
+        offset = (1 << shift) >> 1
+        if scale.bias is not None:
+            offset += scale.bias.astype(np.int64) * multiplier
+        least = _NO_CLAMP.low if clamp.activation else clamp.low
+        return cls(multiplier, offset, shift, int(clamp.low), int(clamp.high), int(least))
+
+
+def _rescale(by: Rescale, values: np.ndarray, out: np.ndarray) -> int:
+    """Both arrays are (channels, n). Returns how many values were clipped."""
+    # The graph proves that both ends fit in 32 bits, and narrow words fill a vector better.
+    low, high, least = np.int32(by.low), np.int32(by.high), np.int32(by.least_unclipped)
+    clipped = 0
+    for c in range(values.shape[0]):
+        multiplier, offset, shift = np.int32(by.multiplier[c]), by.offset[c], by.shift[c]
+        for i in range(values.shape[1]):
+            value = np.int32(np.int32(values[c, i]) * multiplier + offset >> shift)
+            clipped += int((value < least) | (value > high))
+            out[c, i] = min(max(value, low), high)
+    return clipped
+
+
+try:
+    rescale = njit(cache=True, nogil=True)(_rescale)
+except RuntimeError:  # Numba found no folder that it may write to.
+    rescale = njit(nogil=True)(_rescale)
