@@ -11,7 +11,7 @@ from lfpae.entropy.coefficient_model import (
     THRESHOLD_BITS,
     UNARY_LIMIT,
 )
-from lfpae.entropy.range_coder import code_bit, code_exp_golomb, code_raw, inline, kernel
+from lfpae.entropy.range_coder import at, code_bit, code_exp_golomb, code_raw, inline
 
 LARGEST_LEVEL = 2**27
 
@@ -33,7 +33,7 @@ def log_scale(value: int) -> int:
 @inline
 def log_size(level: int) -> int:
     """How large a level is, as the contexts see it: 0 for 0, 12 for ±1, 18 for ±2."""
-    return log_scale(2 * abs(level) + 1)
+    return log_scale(2 * abs(level) + 1) if level else 0
 
 
 @inline
@@ -50,21 +50,23 @@ def table_for(scale: int) -> tuple[int, int]:
 def quantise(residual: int, step: int, thresholds: np.ndarray, table: int) -> int:
     """Rounds up only where the lower error is worth the bits, which the thresholds say."""
     size = abs(residual)
-    if size < step * thresholds[table, 0] >> THRESHOLD_BITS:
+    if size < step * thresholds[at(table), 0] >> THRESHOLD_BITS:
         return 0
-    level = (size + step - (step * thresholds[table, 1] >> THRESHOLD_BITS)) // step
+    level = (size + step - (step * thresholds[at(table), 1] >> THRESHOLD_BITS)) // step
     level = max(1, min(level, LARGEST_LEVEL))
     return level if residual > 0 else -level
 
 
-@kernel
+@inline
 def code_level(
     state: np.ndarray, data: np.ndarray, chances: np.ndarray, table: int, shift: int, level: int
 ) -> int:
     """The magnitude's high part in unary, escaping to Exp-Golomb; its low bits; its sign."""
     size = abs(level)
     high = 0
-    while high < UNARY_LIMIT and code_bit(state, data, chances[table, high], size >> shift > high):
+    while high < UNARY_LIMIT and code_bit(
+        state, data, chances[at(table), high], size >> shift > high
+    ):
         high += 1
     if high == 0 and shift == 0:
         return 0

@@ -7,6 +7,7 @@ A packet ends on the fewest bytes that decode rightly whatever follows them, and
 tell how many that was. Packets therefore join with no lengths between them.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,16 @@ _LONGEST_PREFIX = 28
 
 # Without reference counts, which cost more than the coding itself; so these may not allocate.
 _BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-kernel = njit(cache=True, nogil=True, **_BARE)
-inline = njit(inline="always", **_BARE)
+inline = njit(forceinline=True, **_BARE)
+# An index that cannot be negative saves Numba a test at every use.
+at: Callable[[Any], Any] = np.uintp
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return njit(cache=True, nogil=True, **_BARE)(function)
+    except RuntimeError:  # Numba found no folder that it may write to.
+        return njit(nogil=True, **_BARE)(function)
 
 
 def new_state(reading: bool) -> np.ndarray:
@@ -68,7 +77,7 @@ def _shift_byte(state: np.ndarray, data: np.ndarray) -> None:
     state[LOW] = (state[LOW] << 8) & (_WORD - 1)
 
 
-@kernel
+@inline
 def code_bit(state: np.ndarray, data: np.ndarray, chance_of_one: int, bit: bool) -> bool:
     """`chance_of_one` is in 65,536ths, and neither 0 nor all of them."""
     ones = (state[RANGE] >> PROBABILITY_BITS) * np.int64(chance_of_one)
@@ -85,7 +94,7 @@ def code_bit(state: np.ndarray, data: np.ndarray, chance_of_one: int, bit: bool)
     return bit
 
 
-@kernel
+@inline
 def code_raw(state: np.ndarray, data: np.ndarray, bits: int, value: int) -> int:
     """The low `bits` of `value`, highest first, at one bit each."""
     result = 0

@@ -4,7 +4,7 @@ A coefficient's scale is its own constant plus a weighted sum of contexts. Each 
 sum of surprises: by how much neighbouring levels were larger than their constants foretold.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from lfpae.entropy.levels import code_level, log_size, quantise, saturate, table
 from lfpae.entropy.range_coder import (
     POSITION,
     READING,
+    at,
     code_bit,
     code_raw,
     end_packet,
@@ -89,9 +90,9 @@ def _load(model: CoefficientModel, outputs: np.ndarray, values: np.ndarray) -> N
     for band in range(len(model.band_rows)):
         for _ in range(model.band_rows[band]):
             for k in range(model.band_components[band]):
-                mean = model.means[j] if j < len(model.means) else 0
-                value = np.int64(outputs[j]) * model.gains[first + k] - mean
-                values[j] = saturate(value, _LARGEST_VALUE)
+                mean = model.means[at(j)] if j < len(model.means) else 0
+                value = np.int64(outputs[at(j)]) * model.gains[at(first + k)] - mean
+                values[at(j)] = saturate(value, _LARGEST_VALUE)
                 j += 1
         first += model.band_components[band]
 
@@ -110,38 +111,40 @@ def _code_coefficients(
     coarser, opens_block = step_index - TRAINED_STEP, memory.counters[0] == 0
     j = tap = row = first = near = far = last_row = 0
     for k in range(len(memory.down_component)):
-        memory.down_component[k] = 0
+        memory.down_component[at(k)] = 0
     for band in range(len(model.band_rows)):
-        components = np.int64(model.band_components[band])
+        components: Any = np.int64(model.band_components[band])
         for _ in range(model.band_rows[band]):
             this_row = 0
             for k in range(components):
-                prediction, base = 0, model.scales[j] - coarser
-                while tap < len(model.tap_targets) and model.tap_targets[tap] == j:
-                    source = np.int64(memory.decoded[model.tap_sources[tap]])
-                    prediction += source * model.tap_weights[tap]
-                    base += model.tap_boosts[tap] if opens_block else 0
+                prediction, base = 0, model.scales[at(j)] - coarser
+                while tap < len(model.tap_targets) and model.tap_targets[at(tap)] == j:
+                    source = np.int64(memory.decoded[model.tap_sources[at(tap)]])
+                    prediction += source * model.tap_weights[at(tap)]
+                    base += model.tap_boosts[at(tap)] if opens_block else 0
                     tap += 1
                 prediction = saturate(prediction >> TAP_WEIGHT_BITS, _LARGEST_VALUE)
                 contexts = (
-                    np.int64(memory.down_component[k]),
+                    np.int64(memory.down_component[at(k)]),
                     near,
                     far >> 1,
                     last_row,
-                    np.int64(memory.by_coefficient[j]),
-                    np.int64(memory.by_component[first + k]),
-                    np.int64(memory.by_row[row]),
+                    np.int64(memory.by_coefficient[at(j)]),
+                    np.int64(memory.by_component[at(first + k)]),
+                    np.int64(memory.by_row[at(row)]),
                 )
                 group = max(0, min(base - LEAST_SCALE >> 3, SCALE_CLASSES - 1))
                 lean = 1 << CONTEXT_WEIGHT_BITS - 1
                 for c in range(CONTEXTS):
-                    lean += weights[group, c] * contexts[c]
+                    lean += weights[at(group), c] * contexts[c]
                 table, shift = table_for(base + (lean >> CONTEXT_WEIGHT_BITS))
                 level = 0
                 if not state[READING]:
-                    level = quantise(memory.values[j] - prediction, step, model.thresholds, table)
+                    level = quantise(
+                        memory.values[at(j)] - prediction, step, model.thresholds, table
+                    )
                 level = code_level(state, data, model.chances, table, shift, level)
-                memory.decoded[count + j] = saturate(prediction + level * step, _LARGEST_VALUE)
+                memory.decoded[at(count + j)] = saturate(prediction + level * step, _LARGEST_VALUE)
                 if len(trace):
                     for field, value in enumerate((level, prediction, table, shift, group)):
                         trace[j, field] = value
@@ -149,23 +152,23 @@ def _code_coefficients(
                         trace[j, FIRST_CONTEXT + c] = contexts[c]
 
                 base_table, base_shift = table_for(base)
-                expected = model.expected_sizes[base_table] + 2 * OCTAVE * base_shift
+                expected = model.expected_sizes[at(base_table)] + 2 * OCTAVE * base_shift
                 surprise = saturate(2 * log_size(level) - expected, _LARGEST_SURPRISE)
-                memory.down_component[k] += surprise - (contexts[0] + 2 >> 2)
-                memory.by_coefficient[j] += surprise - (contexts[4] + 4 >> 3)
-                memory.in_band[k] += surprise
+                memory.down_component[at(k)] += surprise - (contexts[0] + 2 >> 2)
+                memory.by_coefficient[at(j)] += surprise - (contexts[4] + 4 >> 3)
+                memory.in_band[at(k)] += surprise
                 near += surprise - (near + 4 >> 3)
                 far += surprise - (far + 32 >> 6)
                 this_row += surprise
                 j += 1
             last_row = saturate(this_row, 255)
-            memory.by_row[row] += (last_row >> 1) - (memory.by_row[row] + 2 >> 2)
+            memory.by_row[at(row)] += (last_row >> 1) - (memory.by_row[at(row)] + 2 >> 2)
             row += 1
         for k in range(components):
-            earlier = memory.by_component[first + k]
-            latest = saturate(memory.in_band[k], 255)
-            memory.by_component[first + k] = earlier + (latest >> 1) - (earlier + 2 >> 2)
-            memory.in_band[k] = 0
+            earlier = memory.by_component[at(first + k)]
+            latest = saturate(memory.in_band[at(k)], 255)
+            memory.by_component[at(first + k)] = earlier + (latest >> 1) - (earlier + 2 >> 2)
+            memory.in_band[at(k)] = 0
         first += components
 
 
