@@ -12,6 +12,9 @@ _HOMES = {
     "LfpaeError": "errors",
     "Model": "container.model_folder",
     "Recording": "recordings.recording",
+    "StreamDecoder": "workflows.stream_decoder",
+    "StreamEncoder": "workflows.stream_encoder",
+    "StreamSpan": "workflows.stream_decoder",
     "TrainResult": "workflows.train",
     "compress": "workflows.compress",
     "decompress": "workflows.decompress",
@@ -32,6 +35,9 @@ __all__ = [
     "LfpaeError",
     "Model",
     "Recording",
+    "StreamDecoder",
+    "StreamEncoder",
+    "StreamSpan",
     "TrainResult",
     "compress",
     "decompress",
@@ -53,6 +59,8 @@ if TYPE_CHECKING:
     from lfpae.workflows.evaluate import EvaluateResult, evaluate
     from lfpae.workflows.info import InfoResult, info
     from lfpae.workflows.inputs import load_model, open_recording
+    from lfpae.workflows.stream_decoder import StreamDecoder, StreamSpan
+    from lfpae.workflows.stream_encoder import StreamEncoder
     from lfpae.workflows.train import TrainResult, train
 
 

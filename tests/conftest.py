@@ -47,6 +47,20 @@ def tiny_model(tmp_path_factory, synthetic_npy):
 
 
 @pytest.fixture(scope="session")
+def transform_model(tmp_path_factory, synthetic_npy):
+    """The same for the default model, at ratio 30, in blocks of 7, which do not divide 65,536."""
+    path = tmp_path_factory.mktemp("model") / "transform"
+    quick = {"trainer.max_steps": 3, "model.block_windows": 7}
+    lfpae.train(synthetic_npy, path, ratio=30, settings=quick)
+    return path
+
+
+@pytest.fixture(params=["tiny_model", "transform_model"])
+def either_model(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
 def tiny_lfpz(tmp_path_factory, tiny_model, synthetic_npy):
     """`synthetic_npy` compressed by `tiny_model`, with the decoder embedded."""
     path = tmp_path_factory.mktemp("compressed") / "tiny.lfpz"

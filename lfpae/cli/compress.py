@@ -17,10 +17,11 @@ def _rows(result: CompressResult) -> list[Row]:
 
 
 COMMAND = Command(
-    usage="MODEL REC out=FILE.lfpz [ratio=R] [embed=false]",
+    usage="MODEL REC out=FILE.lfpz [ratio=R] [max_packet_bytes=N] [embed=false]",
     description="""\
 Run the model's integer encoder over a recording. The file holds the decoder, and so opens by
-itself; with embed=false it is smaller, and decompress needs MODEL.""",
+itself; with embed=false it is smaller, and decompress needs MODEL. ratio= turns on rate control,
+which holds it to 2% over any minute. max_packet_bytes= caps each window's payload.""",
     paths=(2, 2),
     run=_run,
     rows=_rows,

@@ -5,7 +5,7 @@ from lfpae.reports.text import evaluation_rows
 from lfpae.workflows.evaluate import evaluate
 
 COMMAND = Command(
-    usage="MODEL REC [ratio=R]",
+    usage="MODEL REC [ratio=R] [max_packet_bytes=N]",
     description="""\
 Encode all of a recording, decode those bytes, and report fidelity and rate. Nothing is written.
 Give it a recording that the model was not trained on.""",

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.integer.interpreter import to_windows
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,14 @@ class EncodedBlock:
         return b"".join(self.packets)
 
 
-BlockEncoder = Callable[[np.ndarray], EncodedBlock]
+class BlockEncoder(Protocol):
+    def __call__(self, counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
+        """Encode a block, or as much as has come. Earlier calls gave its first `sent_windows`."""
+
+
+# From a chain's next payload to (windows, samples, channels) of int16. The payload's own window is
+# last; with lookahead, the one before it comes first, now in its final form.
+PacketDecoder = Callable[[bytes], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,12 @@ class Codec(ABC):
     channels: int
     window_samples: int
     block_samples: int
+    # A chain is a run of windows of which each needs the packets before it: one window, or a block.
+    chain_windows: int = 1
+    # How many later windows of its chain the decoder reads: 0 or 1.
+    lookahead_windows: int = 0
+    # Of every payload, if the design fixes it.
+    packet_bytes: int | None = None
 
     @abstractmethod
     def encode_block(self, counts: np.ndarray) -> EncodedBlock: ...
@@ -80,12 +94,28 @@ class Codec(ABC):
         return {"window_samples": self.window_samples, "block_samples": self.block_samples}
 
     def start_encoding(self, options: EncodeOptions) -> BlockEncoder:
-        """An encoder for the blocks of one recording, in order. Rate control keeps state in it."""
+        """An encoder for the blocks of one recording, in order. Rate control keeps state in it.
+
+        A codec with chains longer than a window overrides this and `start_decoding`.
+        """
         if options.ratio is not None:
             raise fixed_rate_error(self.describe().get("design_ratio"))
-        if options.max_packet_bytes is not None:
-            raise LfpaeError("This codec cannot cap its packets. Leave out max_packet_bytes=.")
-        return self.encode_block
+        cap, size = options.max_packet_bytes, self.packet_bytes
+        if cap is not None and (size is None or size > cap):
+            has = "cannot be capped" if size is None else f"are {size} bytes by design"
+            raise LfpaeError(f"This codec's packets {has}. Leave out max_packet_bytes=.")
+
+        def encode(counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
+            if sent_windows:
+                windows = to_windows(counts, self.window_samples)[sent_windows:]
+                counts = windows.reshape(-1, self.channels)
+            return self.encode_block(counts)
+
+        return encode
+
+    def start_decoding(self) -> PacketDecoder:
+        """A decoder for the packets of one chain, in order."""
+        return lambda payload: self.decode_block(payload, self.window_samples)[None]
 
 
 def fixed_rate_error(design_ratio: float | None) -> LfpaeError:

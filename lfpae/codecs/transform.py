@@ -7,7 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.codecs.base import BlockEncoder, Codec, CodecParts, EncodedBlock, EncodeOptions, PacketDecoder
+from lfpae.codecs.base import (
+    BlockEncoder,
+    Codec,
+    CodecParts,
+    EncodedBlock,
+    EncodeOptions,
+    PacketDecoder,
+)
 from lfpae.codecs.counts import to_counts
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.entropy.block_coder import BlockCoder

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfpae.entropy.block_coder import BlockCoder
-from lfpae.entropy.coefficient_model import EMPTY_STEP, TRAINED_STEP
+from lfpae.entropy.coefficient_model import EMPTY_STEP, OCTAVE, TRAINED_STEP
 from lfpae.entropy.rate_control import RateController
 
 # An empty packet holds only its step: 12 bits at most, and 2 to end on.
 LEAST_CAP_BYTES = 2
+# How often one window may be entropy coded. Its graph runs once.
+MOST_ATTEMPTS = 9
 
 
 @dataclass
@@ -28,21 +30,47 @@ class PacketCoder:
         return [self._one(block, *window) for window in zip(outputs, lengths.tolist(), strict=True)]
 
     def _one(self, block: BlockCoder, output: np.ndarray, samples: int) -> bytes:
-        step, limits = TRAINED_STEP, [] if self.cap_bytes is None else [self.cap_bytes]
-        if self.controller is not None:
-            step = self.controller.step()
-            limits.append(self.controller.room_bytes(samples))
-        limit, attempt = max(min(limits), LEAST_CAP_BYTES), 0
-        while True:
-            trial = block.copy()
-            (packet,), _ = trial.encode(output[None], step)
-            if len(packet) <= limit or step == EMPTY_STEP:
-                break
-            # Eight steps about halve a packet. The growing stride bounds the attempts, at 9.
-            over = 8 * (len(packet) - limit) // len(packet)
-            step = min(step + max(over, 1 << max(attempt - 1, 0)), EMPTY_STEP)
-            attempt += 1
-        block.memory = trial.memory
-        if self.controller is not None:
-            self.controller.sent(len(packet), samples)
+        if self.controller is None:
+            assert self.cap_bytes is not None
+            return _fitted(block, output, TRAINED_STEP, 0, self.cap_bytes)
+        least, most = self.controller.limits(samples)
+        most = max(min(most, self.cap_bytes or most), LEAST_CAP_BYTES)
+        packet = _fitted(block, output, self.controller.step, min(least, most), most)
+        self.controller.sent(len(packet), samples)
         return packet
+
+
+def _fitted(block: BlockCoder, output: np.ndarray, step: int, least: int, most: int) -> bytes:
+    """A packet of `most` bytes at most and, if the search from `step` finds one, `least` or more.
+
+    It strides until it has passed the wanted size, then bisects.
+    """
+    too_fine, fits = -1, EMPTY_STEP + 1
+    best: tuple[bytes, BlockCoder] | None = None
+    for attempt in range(MOST_ATTEMPTS):
+        if best is None and attempt == MOST_ATTEMPTS - 1:
+            step = EMPTY_STEP
+        trial = block.copy()
+        (packet,), _ = trial.encode(output[None], step)
+        if len(packet) <= most:
+            fits, best = step, (packet, trial)
+            if len(packet) >= least:
+                break
+            step = max(step - _stride(least, len(packet), attempt), 0)
+        else:
+            too_fine = step
+            if attempt == 0:  # give up no more detail than the limit calls for
+                least = max(least, most - most // 8)
+            step = min(step + _stride(len(packet), most, attempt), EMPTY_STEP)
+        if fits - too_fine == 1:
+            break
+        if too_fine >= 0 and best is not None:
+            step = (too_fine + fits) // 2
+    assert best is not None
+    block.memory = best[1].memory
+    return best[0]
+
+
+def _stride(larger: int, smaller: int, attempt: int) -> int:
+    """An octave of step about halves a packet. Where it does not, the stride doubles."""
+    return max(min(OCTAVE * (larger - smaller) // smaller, 3 * OCTAVE), 1 << attempt)

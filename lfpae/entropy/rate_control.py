@@ -2,64 +2,76 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 from lfpae.entropy.coefficient_model import EMPTY_STEP, OCTAVE, TRAINED_STEP
 
 # Bytes and step indices carry this many bits of fraction.
 FRACTION_BITS = 12
 _ONE = 1 << FRACTION_BITS
-# The link's buffer, as a share of a minute's bytes. The rate over a minute is off by no more.
-_BUFFER_SHARE = 0.012
-_LEAST_BUFFER_WINDOWS = 2
-# Near the trained step, the rate falls about as this power of the step.
-_RATE_EXPONENT = 1.15
+_COARSEST = (EMPTY_STEP - 1) * _ONE
+# The buffer, as a share of a minute's bytes. A minute's bytes are off by no more than it holds.
+_BUFFER_SHARE = 0.019
+# How full the buffer is at rest. Bursts need more room than lulls.
+_REST = _ONE // 4
+# In step indices, from an empty buffer to a full one.
+_PRESSURE = 10
+# The same, for how far the level moves while a buffer's worth of bytes is due.
+_DRIFT = 1
+# A change of step costs 6 or 12 bits, so the step stays until it is this far out.
+_SLACK = _ONE
 
 
 @dataclass
 class RateController:
-    """A leaky bucket, and a proportional-integral controller that keeps it near empty.
+    """A buffer that the link drains evenly, and a proportional-integral controller of its fill.
 
-    `excess` is what has been sent beyond the target. A packet that would take it past `buffer` is
-    coded again with a coarser step; credit from quiet stretches is kept up to the same amount.
+    While every packet is within `limits`, the buffer neither overflows nor runs dry. Nothing that
+    is divided or shifted is negative, and 64 bits hold every product, so C gives the same steps.
     """
 
-    sample_allowance: int  # for a sample of all channels, with twice the bits of fraction
-    window_samples: int
-    buffer: int
-    level: int
-    excess: int = 0
+    sample_allowance: int  # bytes for a sample of all channels, with twice the bits of fraction
+    capacity: int
+    buffer_samples: int  # how long the link takes to drain a full buffer
+    fill: int
+    level: int  # the step that the signal has lately needed
+    step: int  # for the next window's first attempt
 
     @classmethod
     def for_ratio(
         cls, ratio: float, trained_ratio: float, channels: int, window_samples: int, fs_hz: float
-    ) -> "RateController":
+    ) -> Self:
         """The constants are worked out once, outside the implant."""
         sample_bytes = 2 * channels / ratio
-        buffered = max(_BUFFER_SHARE * 60 * fs_hz, _LEAST_BUFFER_WINDOWS * window_samples)
-        level = TRAINED_STEP + OCTAVE * math.log2(ratio / trained_ratio) / _RATE_EXPONENT
-        return cls(
-            sample_allowance=max(round(sample_bytes * _ONE * _ONE), 1),
-            window_samples=window_samples,
-            buffer=max(round(buffered * sample_bytes * _ONE), 1),
-            level=round(min(max(level, 0), EMPTY_STEP - 1) * _ONE),
-        )
+        buffer_samples = max(int(_BUFFER_SHARE * 60 * fs_hz), window_samples // 2, 1)
+        capacity = max(int(buffer_samples * sample_bytes * _ONE), 1)
+        # Near the trained step, twice the step takes about half the bytes.
+        step = TRAINED_STEP + OCTAVE * math.log2(ratio / trained_ratio)
+        step = min(max(round(step), 0), EMPTY_STEP - 1)
+        allowance = max(round(sample_bytes * _ONE * _ONE), 1)
+        fill = capacity * _REST >> FRACTION_BITS
+        return cls(allowance, capacity, buffer_samples, fill, step * _ONE, step)
 
-    def _allowance(self, samples: int) -> int:
+    def _drained(self, samples: int) -> int:
         return self.sample_allowance * samples >> FRACTION_BITS
 
-    def step(self) -> int:
-        """A full buffer makes the step an octave coarser."""
-        pressure = OCTAVE * _ONE * (self.excess + self.buffer) // self.buffer - OCTAVE * _ONE
-        return min(max(self.level + pressure + _ONE // 2, 0) >> FRACTION_BITS, EMPTY_STEP - 1)
-
-    def room_bytes(self, samples: int) -> int:
-        return max(self.buffer - self.excess + self._allowance(samples), 0) >> FRACTION_BITS
+    def limits(self, samples: int) -> tuple[int, int]:
+        """The fewest and the most bytes that the packet for the next `samples` should have."""
+        drained = self._drained(samples)
+        least = max(drained - self.fill, 0) + _ONE - 1
+        most = drained + self.capacity - self.fill
+        return least >> FRACTION_BITS, most >> FRACTION_BITS
 
     def sent(self, packet_bytes: int, samples: int) -> None:
-        self.excess += (packet_bytes << FRACTION_BITS) - self._allowance(samples)
-        self.excess = min(max(self.excess, -self.buffer), self.buffer)
-        # The level takes over a lasting pressure, within a few times the buffer's length.
-        windows = max(self.buffer // max(self._allowance(self.window_samples), 1), 1)
-        drift = 2 * _ONE * (self.excess + self.buffer) // self.buffer - 2 * _ONE
-        self.level += drift // windows if drift >= 0 else -(-drift // windows)
-        self.level = min(max(self.level, 0), (EMPTY_STEP - 1) * _ONE)
+        fill = self.fill + (packet_bytes << FRACTION_BITS) - self._drained(samples)
+        self.fill = min(max(fill, 0), self.capacity)
+        share = self.fill * _ONE // self.capacity
+        drift = _DRIFT * abs(share - _REST) * samples // self.buffer_samples
+        self.level = _in_range(self.level + drift if share > _REST else self.level - drift)
+        wanted = _in_range(self.level + _PRESSURE * (share - _REST))
+        if abs(wanted - self.step * _ONE) >= _SLACK or wanted == 0:
+            self.step = (wanted + _ONE // 2) >> FRACTION_BITS
+
+
+def _in_range(level: int) -> int:
+    return min(max(level, 0), _COARSEST)

@@ -18,6 +18,8 @@ class Rate:
     fs_hz: float
     adc_bits: int
     link_bytes: int
+    # The longest payload, without its framing.
+    largest_packet_bytes: int = 0
 
     @property
     def bits_per_sample(self) -> float:
@@ -51,6 +53,7 @@ class Rate:
             "payload_bytes": self.payload_bytes,
             "packets": self.packets,
             "payload_bits_per_window": json_number(self.payload_bits_per_window),
+            "largest_packet_bytes": self.largest_packet_bytes,
             "link_bytes": self.link_bytes,
             "link_bits_per_second": json_number(self.link_bits_per_second),
         }

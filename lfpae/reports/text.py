@@ -30,7 +30,12 @@ def signal_rows(facts: Facts) -> list[Row]:
 
 
 def evaluation_rows(facts: Facts, part: str = "") -> list[Row]:
-    return [*subject_rows(facts, part), *score_rows(facts), *encoding_rows(facts)]
+    return [
+        *subject_rows(facts, part),
+        *score_rows(facts),
+        *encoding_rows(facts),
+        *cost_rows(facts["codec_facts"]),
+    ]
 
 
 def subject_rows(facts: Facts, part: str = "") -> list[Row]:
@@ -65,16 +70,40 @@ def encoding_rows(facts: Facts) -> list[Row]:
     if facts["adc_bits"] != 16:
         adc = f"against the {facts['adc_bits']}-bit ADC"
         rows.append(("", f"{_number(facts['adc_ratio'], '.1f')} {adc}"))
+    # Older manifests, which `info` prints, lack the keys that are read with `get`.
+    if facts.get("ratio_met") is not None:
+        verdict = "within 2% of" if facts["ratio_met"] else "MISSES"
+        span = (
+            "in the worst minute" if facts["samples"] >= 60 * facts["fs"] else "in under a minute"
+        )
+        rows.append(
+            (
+                "Rate control",
+                f"{facts['worst_minute_ratio']:.1f} {span}: {verdict} the ratio asked for",
+            )
+        )
     link = f"{facts['link_bits_per_second'] / 1000:.4g} kbit/s with packet framing"
     window = f"{_number(facts['payload_bits_per_window'], '.5g')} payload bits a window"
+    largest = facts.get("largest_packet_bytes")
     inputs, activations = facts["clipped_inputs"], facts["clipped_activations"]
     return [
         *rows,
         *value_ratio_rows(facts["codec_facts"]),
         ("Link", f"{link}; {window}"),
+        *([("Largest packet", f"{largest:,} bytes of payload")] if largest else []),
         file_row(facts),
         ("Clipped", f"{inputs:,} input values, {activations:,} activations"),
     ]
+
+
+def cost_rows(codec: Facts) -> list[Row]:
+    rows = []
+    if "latency_ms" in codec:
+        rows.append(("Latency", f"{codec['latency_ms']:.4g} ms, before computing and the radio"))
+    if "parameter_bytes" in codec:
+        target = f", for {codec['target']}" if "target" in codec else ""
+        rows.append(("Encoder", f"{codec['parameter_bytes']:,} bytes of parameters{target}"))
+    return rows
 
 
 def ratio_row(facts: Facts) -> Row:

@@ -34,12 +34,14 @@ def compress(
     out: PathLike,
     *,
     ratio: float | None = None,
+    max_packet_bytes: int | None = None,
     embed: bool = True,
     overwrite: bool = False,
     settings: Overrides | None = None,
 ) -> CompressResult:
     """Run the model's integer encoder over a recording, in constant memory, and write a .lfpz."""
-    chosen = compose_settings("compress", settings, ratio=ratio, embed=embed, overwrite=overwrite)
+    limits = {"ratio": ratio, "max_packet_bytes": max_packet_bytes}
+    chosen = compose_settings("compress", settings, **limits, embed=embed, overwrite=overwrite)
     path, options = Path(out), encode_options(chosen)
     if path.exists():
         refuse_overwriting_input(path, _files_of(paths_among(model, recording)))

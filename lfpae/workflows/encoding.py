@@ -16,6 +16,11 @@ from lfpae.progress import log, progress_bar
 from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Settings
+from lfpae.workflows.inputs import with_warning
+from lfpae.workflows.ratio_watch import RatioWatch
+
+# Beyond these no codec reaches, and rate control's integers would outgrow 64 bits.
+_LEAST_RATIO, _GREATEST_RATIO = 0.01, 1e6
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,9 @@ class Encoding:
     clipped_activations: int
     codec: dict[str, Any]
     notes: tuple[str, ...]
+    # With ratio=: that of the minute furthest from it, and whether that is within 2%.
+    worst_minute_ratio: float | None = None
+    ratio_met: bool | None = None
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -44,6 +52,8 @@ class Encoding:
             "samples": self.rate.samples,
             "fs": self.rate.fs_hz,
             **self.rate.to_json(),
+            "worst_minute_ratio": self.worst_minute_ratio,
+            "ratio_met": self.ratio_met,
             "file_bytes": self.file_bytes,
             "embedded_bytes": self.embedded_bytes,
             "embedded_share": self.embedded_bytes / self.file_bytes,
@@ -55,8 +65,14 @@ class Encoding:
 
 
 def encode_options(settings: Settings) -> EncodeOptions:
-    ratio = settings["ratio"]
-    return EncodeOptions(ratio=None if ratio is None else checks.positive(ratio, "ratio"))
+    ratio, cap = settings["ratio"], settings.get("max_packet_bytes")
+    if ratio is not None:
+        ratio = checks.positive(ratio, "ratio")
+        if not _LEAST_RATIO <= ratio <= _GREATEST_RATIO:
+            raise checks.refusal("ratio", f"from {_LEAST_RATIO} to {_GREATEST_RATIO:,.0f}", ratio)
+    if cap is not None:
+        cap = checks.whole(cap, "max_packet_bytes", 1, 2**28 - 1)
+    return EncodeOptions(ratio, cap)
 
 
 def encode_recording(
@@ -73,6 +89,9 @@ def encode_recording(
     codec, info = model.codec, recording.info
     encode = codec.start_encoding(options)
     totals: Counter[str] = Counter()
+    watch = None
+    if options.ratio is not None:
+        watch = RatioWatch(options, info.channels, codec.window_samples, info.fs_hz)
 
     def payloads(advance: Callable[[int], object]) -> Iterator[bytes]:
         for counts in recording.chunks(codec.block_samples):
@@ -85,6 +104,9 @@ def encode_recording(
                 clipped_inputs=int(block.clipped_inputs),
                 clipped_activations=int(block.clipped_activations),
             )
+            totals["largest"] = max(totals["largest"], *map(len, block.packets))
+            if watch is not None:
+                watch.add(block.packets, len(counts))
             if on_block is not None:
                 on_block(counts, payload)
             yield payload
@@ -100,6 +122,8 @@ def encode_recording(
             f"{clipped:,}",
             100 * clipped / (recording.samples * info.channels),
         )
+    latency_samples = (1 + codec.lookahead_windows) * codec.window_samples
+    complaint = None if watch is None else watch.complaint()
     return Encoding(
         model=model.name,
         recording=recording.name,
@@ -113,13 +137,16 @@ def encode_recording(
             fs_hz=info.fs_hz,
             adc_bits=info.adc_bits,
             link_bytes=totals["link_bytes"],
+            largest_packet_bytes=totals["largest"],
         ),
         file_bytes=sink.written_bytes,
         embedded_bytes=len(model.parts.encoder) + len(model.parts.decoder) if embed else 0,
         clipped_inputs=clipped,
         clipped_activations=totals["clipped_activations"],
-        codec=codec.describe(),
-        notes=recording.notes,
+        codec={"latency_ms": 1e3 * latency_samples / info.fs_hz} | codec.describe(),
+        notes=with_warning(recording, complaint).notes,
+        worst_minute_ratio=None if watch is None else watch.worst_ratio,
+        ratio_met=None if watch is None else complaint is None,
     )
 
 

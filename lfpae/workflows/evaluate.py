@@ -34,10 +34,11 @@ def evaluate(
     recording: RecordingLike,
     *,
     ratio: float | None = None,
+    max_packet_bytes: int | None = None,
     settings: Overrides | None = None,
 ) -> EvaluateResult:
     """Score a model on all of a recording, from the bytes that `compress` would write."""
-    chosen = compose_settings("evaluate", settings, ratio=ratio)
+    chosen = compose_settings("evaluate", settings, ratio=ratio, max_packet_bytes=max_packet_bytes)
     options = encode_options(chosen)
     loaded = load_model(model)
     opened = open_lfp(recording, chosen, loaded.signal)
@@ -45,6 +46,7 @@ def evaluate(
     if not was_trained_on(loaded, opened):
         return result
     # After scoring: a note from before would count among the bytes of the file's header.
+    opened = replace(opened, notes=result.encoding.notes)
     notes = with_warning(opened, "The model was trained on this, so the scores flatter it.").notes
     return replace(result, encoding=replace(result.encoding, notes=notes))
 

@@ -64,9 +64,31 @@ def test_json_is_alone_on_stdout(run, tiny_model, synthetic_npy):
     assert "was trained on this" in err
 
 
-def test_a_flat_recording_gives_null_scores(run, tiny_model):
+def test_evaluate_prints_the_costs_and_the_cap(run, transform_model, synthetic_npy):
+    out = " ".join(
+        run("evaluate", transform_model, synthetic_npy, "max_packet_bytes=20")[1].split()
+    )
+    assert "Latency 100 ms" in out and "Largest packet 20 bytes" in out
+    assert "bytes of parameters, for RAMAN with extensions" in out
+
+
+@pytest.mark.parametrize(
+    ("settings", "cure"),
+    [
+        ("ratio=1", "Train for a lower ratio"),
+        ("ratio=100000", "Packets cannot be smaller"),
+        ("ratio=30 max_packet_bytes=10", "Raise max_packet_bytes=10"),
+    ],
+)
+def test_a_ratio_out_of_reach_is_reported(run, transform_model, synthetic_npy, settings, cure):
+    for words in (["compress", "out=x.lfpz"], ["evaluate"]):
+        status, out, err = run(*words, transform_model, synthetic_npy, *settings.split())
+        assert status == 0 and "MISSES" in out and "was not met" in err and cure in err
+
+
+def test_a_flat_recording_gives_null_scores(run, either_model):
     np.save("flat.npy", np.zeros((300, 8), np.int16))
-    words = ("evaluate", tiny_model, "flat.npy", "data.fs=2000")
+    words = ("evaluate", either_model, "flat.npy", "data.fs=2000")
     assert strict_json(run(*words, "--json")[1])["sndr_db"] is None
     assert "Flat, left out" in run(*words)[1]
 
@@ -81,12 +103,15 @@ def test_a_flat_recording_gives_null_scores(run, tiny_model):
         ("info REC --fs", "no option --fs"),
         ("train REC", "out=PATH"),
         ("train REC out=m seed=-1", "seed must be"),
-        ("train REC out=m ratio=200", "by design"),
+        ("train REC out=m model=ds_cae1 ratio=200", "by design"),
         ("evaluate MODEL REC out=x", "writes no file"),
         ("evaluate REC MODEL", "not a model folder"),
         ("evaluate MODEL LFPZ", "lfpae decompress"),
         ("compress MODEL REC out=x ratio=high", "ratio must be"),
         ("compress MODEL REC out=x ratio=100", "by design"),
+        ("compress MODEL REC out=x ratio=1e-300", "ratio must be"),
+        ("compress MODEL REC out=x max_packet_bytes=63", "64 bytes by design"),
+        ("evaluate MODEL REC max_packet_bytes=6.5", "max_packet_bytes must be"),
         ("compress MODEL REC out=x embd=false", "Did you mean embed"),
         ("compress MODEL REC out=x data.fs=1000", "at 1000 Hz, and the model is at 2000 Hz"),
         ("decompress REC out=x.npy", "not a .lfpz"),
@@ -131,7 +156,7 @@ def test_demo(run, tmp_path):
 
 
 def test_demo_of_a_broadband_source(run):
-    small = ("trainer.max_steps=0", "synthetic.seconds=2", "synthetic.channels=2")
+    small = ("model=ds_cae1", "trainer.max_steps=0", "synthetic.seconds=2", "synthetic.channels=2")
     status, out, _ = run("demo", *small, "synthetic.fs_hz=10000", "--json")
     assert status == 0
     assert (strict_json(out)["fs"], strict_json(out)["samples"]) == (2000, 400)
@@ -148,7 +173,7 @@ def test_sigterm_fails_and_leaves_no_output(
     run, tmp_path, monkeypatch, tiny_model, synthetic_npy, command, during
 ):
     monkeypatch.setattr(during, lambda _: signal.raise_signal(signal.SIGTERM))
-    words = ["trainer.max_steps=3"] if command == "train" else [tiny_model]
+    words = ["model=ds_cae1", "trainer.max_steps=3"] if command == "train" else [tiny_model]
     # A handler of our own, so that a regression fails this test and does not end pytest.
     previous = signal.signal(signal.SIGTERM, ignore := lambda *_: None)
     try:
@@ -169,8 +194,8 @@ def test_a_closed_pipe_is_no_failure():
     assert (done.returncode, done.stderr) == (0, b"")
 
 
-def test_only_training_imports_torch(tmp_path, tiny_model, synthetic_npy):
-    model, recording = str(tiny_model), str(synthetic_npy)
+def test_only_training_imports_torch(tmp_path, either_model, synthetic_npy):
+    model, recording = str(either_model), str(synthetic_npy)
     commands = [
         ["--help"],
         ["train", "--help"],

@@ -28,9 +28,9 @@ def test_evaluate_reports_what_the_files_hold(tmp_path, tiny_model, synthetic_np
         assert stored[key] == pytest.approx(facts[key])
 
 
-def test_trials_keep_their_shape_and_type(tmp_path, tiny_model, synthetic_npy):
+def test_trials_keep_their_shape_and_type(tmp_path, either_model, synthetic_npy):
     trials = np.load(synthetic_npy)[:750].reshape(3, 250, 8).astype(np.float32)
-    lfpae.compress(tiny_model, lfpae.open_recording(trials, fs=2000), tmp_path / "x.lfpz")
+    lfpae.compress(either_model, lfpae.open_recording(trials, fs=2000), tmp_path / "x.lfpz")
     result = lfpae.decompress(tmp_path / "x.lfpz", tmp_path / "x.npy")
     decoded = np.load(result.path)
     assert (decoded.shape, decoded.dtype) == (trials.shape, trials.dtype)
