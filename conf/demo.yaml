@@ -9,8 +9,6 @@ synthetic:
   channels: 96
   fs_hz: 2000.0
 
-# About a minute on two cores. `lfpae train` trains for longer, and scores higher.
+# Kept short. `lfpae train` trains for longer, and scores higher.
 trainer:
-  steps: 1600
-quantize:
-  steps: 200
+  steps: 100
