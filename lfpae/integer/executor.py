@@ -62,8 +62,6 @@ def _patches(x: np.ndarray, kernel: tuple[int, ...], stride: ops.Pair, pad: ops.
 
 
 def _product(op: ops.Weighted, x: np.ndarray, output: Tensor) -> Compute:
-    # The output's range holds every partial sum in any order, so the floats never round.
-    dtype = np.float32 if max(map(abs, output.range)) <= _EXACT_IN_FLOAT32 else np.float64
     channels = output.shape[2]
     weight: np.ndarray
     if isinstance(op, ops.Depthwise):
@@ -75,9 +73,20 @@ def _product(op: ops.Weighted, x: np.ndarray, output: Tensor) -> Compute:
         weight = op.weight.transpose(3, 2, 0, 1).reshape(channels, -1)
     else:
         rows, weight = x.reshape(-1, len(op.weight)).T, op.weight.T
-    read, matrix = _reader(rows), weight.astype(dtype, order="C")
-    shape = (*rows.shape[:-1], -1)
-    return lambda table: matrix @ read(table).reshape(shape).astype(dtype)
+    read, shape = _reader(rows), (*rows.shape[:-1], -1)
+    single, double = (weight.astype(dtype, order="C") for dtype in (np.float32, np.float64))
+    # The floats never round. The output's range holds every partial sum in any order; where that
+    # is too wide for float32, the block's own peak often gives a bound that is not.
+    always_small = max(map(abs, output.range)) <= _EXACT_IN_FLOAT32
+    gain = int(np.abs(double).sum(-1).max())
+
+    def compute(table: np.ndarray) -> np.ndarray:
+        x = read(table).reshape(shape)
+        small = always_small or gain * max(int(x.max()), -int(x.min())) <= _EXACT_IN_FLOAT32
+        matrix = single if small else double
+        return matrix @ x.astype(matrix.dtype)
+
+    return compute
 
 
 def _computation(op: ops.Op, inputs: list[np.ndarray], output: Tensor) -> Compute:

@@ -29,11 +29,12 @@ def test_every_prefix_of_a_graph_agrees_with_the_interpreter(case):
         assert_agrees(Graph(*sizes, graph.nodes[:count], graph.accumulator_bits), windows)
 
 
-@pytest.mark.parametrize("channels", [4, 5, 500])
-def test_sums_are_exact_on_both_sides_of_the_float32_limit(channels):
+@pytest.mark.parametrize("channels", [4, 5, 499])
+@pytest.mark.parametrize("value", [263, 265, -265, 32767, -32767])
+def test_sums_are_exact_on_both_sides_of_the_float32_limit(channels, value):
     builder = GraphBuilder(1, channels, 32)
     builder.add("sum", ops.Pointwise(np.full((channels, 1), 127, np.int8)))
-    assert_agrees(builder.build(), np.full((2, 1, channels), 32767, np.int16))
+    assert_agrees(builder.build(), np.full((2, 1, channels), value, np.int16))
 
 
 def test_a_tensor_with_two_readers_keeps_its_own_values():
