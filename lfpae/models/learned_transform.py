@@ -97,8 +97,11 @@ class LearnedTransform(nn.Module):
         band_rows: list[int],
         bases: list[SpatialBasis],
         step: float,
+        spill_units: np.ndarray,
     ) -> None:
+        """`spill_units` are the counts in a unit of each band's rows when they are sent whole."""
         super().__init__()
+        self.spill_units = spill_units
         self.scaling, self.input_quantiser = scaling, input_quantiser
         self.leaves, self.band_rows, self.bases = leaves, band_rows, nn.ModuleList(bases)
         self.band_components = [len(basis.start) for basis in bases]

@@ -2,15 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.progress import log
 from lfpae.recordings.recording import Recording
 
 _PIECE_SAMPLES = 16_000
 _STATISTICS_SAMPLES = 200_000
+# A window is an artefact if it has this many times the amplitude that nine in ten stay under.
+_ARTEFACT_FACTOR, _ORDINARY_SHARE = 5, 0.9
+
+
+def _tiles(counts: np.ndarray, samples: int) -> list[np.ndarray]:
+    return [counts[start : start + samples] for start in range(0, len(counts), samples)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,8 @@ class WindowPool:
         if not spans:
             raise LfpaeError(
                 f"The {part} part of {recording.name} has no unbroken stretch of {window_samples} "
-                "samples, which is one window. Use a longer recording, or change data.split."
+                "samples, which is one window. Use a longer recording, or change data.split or "
+                "model.window."
             )
         total = sum(stop - start for _, start, stop in spans)
         if total > budget:
@@ -48,6 +57,27 @@ class WindowPool:
                 chunk = segment.read(first, min(first + _PIECE_SAMPLES, stop))
                 counts[at + first - start :][: len(chunk)] = chunk
         return cls(counts, edges)
+
+    def without_artefacts(self, window_samples: int) -> Self:
+        """With the windows that are far larger than the rest cut out, and those beside them."""
+        centre = np.median(self._thinned, 0).astype(np.float32)
+        pieces = [self.counts[start:stop] for start, stop in pairwise(self.edges)]
+        sizes = [
+            np.array([np.square(w - centre).mean() for w in _tiles(piece, window_samples)])
+            for piece in pieces
+        ]
+        ordinary = max(float(np.quantile(np.concatenate(sizes), _ORDINARY_SHARE)), 1)
+        limit, kept = _ARTEFACT_FACTOR**2 * ordinary, []
+        for piece, size in zip(pieces, sizes, strict=True):
+            clean = np.convolve(size > limit, np.ones(3))[1:-1] == 0
+            ends = np.flatnonzero(np.diff(clean, prepend=False, append=False)) * window_samples
+            kept += [piece[start:stop] for start, stop in ends.reshape(-1, 2)]
+        kept = [piece for piece in kept if len(piece) >= window_samples]
+        left_out = 1 - sum(map(len, kept)) / len(self.counts)
+        if not kept or not left_out:
+            return self
+        log.info("Leaving %.2g%% of the training part out, as artefacts.", 100 * left_out)
+        return type(self)(np.concatenate(kept), np.cumsum([0, *map(len, kept)]))
 
     @property
     def typical_length(self) -> int:

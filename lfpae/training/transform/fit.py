@@ -29,6 +29,8 @@ from lfpae.training.windows import WindowPool
 _SAMPLE_VALUES = 40_000_000
 _MOST_OVERLAP = 3
 _LEAST_BLOCKS = 16
+# In counts. Any finer, and the coder's 32-bit values would no longer span the input's range.
+_LEAST_STEP = 0.5
 
 
 def _sample_blocks(pool: WindowPool, options: Options, seed: int) -> np.ndarray:
@@ -46,24 +48,34 @@ def _coefficients(network: LearnedTransform, blocks: np.ndarray) -> np.ndarray:
     return torch.cat([network(part.float()) for part in torch.from_numpy(blocks).split(16)]).numpy()
 
 
-def _lower(network: LearnedTransform, values: np.ndarray, options: Options) -> LoweredTransform:
+def _least_factor(network: LearnedTransform) -> float:
+    return _LEAST_STEP / float(network.step)
+
+
+def _lower(
+    network: LearnedTransform, blocks: np.ndarray, values: np.ndarray, options: Options
+) -> LoweredTransform:
     if options.wide:
-        return lower_wide(network, options.spill)
+        return lower_wide(network, options.spill, blocks.reshape(-1, *blocks.shape[2:]))
     return lower_narrow(network, torch.from_numpy(values))
 
 
 def _starting_coder(
-    network: LearnedTransform, blocks: np.ndarray, options: Options, bits: float
+    network: LearnedTransform, blocks: np.ndarray, options: Options
 ) -> CoefficientModel:
     """Scales and a predictor, with the network's step moved to where they meet the rate."""
     values = _coefficients(network, blocks)
     model = plain_model(network.band_rows, network.band_components, options.rate_price)
-    model, factor = tuning.first_scales(model, values, bits)
-    used = costs.parameter_bytes(_lower(network, values, options).graph) + model_bytes(model)
+    bits = options.window_bits
+    model, factor = tuning.first_scales(model, values, bits, _least_factor(network))
+    network.step *= factor
+    values /= np.float32(factor)
+    graph = _lower(network, blocks, values, options).graph
+    used = costs.parameter_bytes(graph) + model_bytes(model)
     taps = (options.max_bytes - used) // TAP_BYTES if options.predictor_share else 0
-    model = with_predictor(model, values / np.float32(factor), taps)
-    model, again = tuning.first_scales(model, values / np.float32(factor), bits)
-    network.step *= factor * again
+    model = with_predictor(model, values, taps)
+    model, factor = tuning.first_scales(model, values, bits, _least_factor(network))
+    network.step *= factor
     return model
 
 
@@ -72,23 +84,24 @@ def _finished_coder(
     model: CoefficientModel,
     blocks: np.ndarray,
     options: Options,
-    bits: float,
 ) -> tuple[LoweredTransform, CoefficientModel]:
     values = _coefficients(network, blocks)
-    model, factor = tuning.settle(model, values, bits, options.rate_price)
+    model, factor = tuning.settle(
+        model, values, options.window_bits, _least_factor(network), options.rate_price
+    )
     network.step *= factor
     values /= np.float32(factor)
-    lowered = _lower(network, values, options)
+    lowered = _lower(network, blocks, values, options)
     model = model._replace(gains=lowered.gains, means=lowered.means)
     if options.spill:
         bands = [band.numpy() for band in network.by_band(torch.from_numpy(values))]
         # In 16ths of a row's unit: a step in each channel, as the band weights them on average.
-        steps = [
-            16 * float(network.step / basis.start.norm(dim=1).mean()) / unit_of(basis.row_quantiser)
-            for basis in network.spatial()
-        ]
-        thresholds = tuning.spill_thresholds(bands, blocks.shape[-1])
-        model = model._replace(spill_thresholds=thresholds, spill_steps=np.array(steps))
+        weights = np.array([float(basis.start.norm(dim=1).mean()) for basis in network.spatial()])
+        steps = 16 * float(network.step) / weights / network.spill_units
+        units = [unit_of(basis.row_quantiser) for basis in network.spatial()]
+        clips = ~np.isclose(units, network.spill_units)
+        thresholds = tuning.spill_thresholds(bands, blocks.shape[-1], clips.tolist())
+        model = model._replace(spill_thresholds=thresholds, spill_steps=steps)
     return lowered, typed(model)
 
 
@@ -124,7 +137,7 @@ def _fit_decoder(
         smoother = fit_smoother(estimate, rows, weights, overlap, options.lookahead)
     spill = None
     if options.spill:
-        units = np.repeat([unit_of(b.row_quantiser) for b in network.spatial()], network.band_rows)
+        units = np.repeat(network.spill_units, network.band_rows)
         offsets = network.temporal.sum(1, keepdim=True) * network.scaling.offset
         spill = torch.tensor(units[:, None], dtype=torch.float32), offsets
     decoder = TransformDecoder(bands, smoother, network.temporal_inverse, network.scaling, spill)
@@ -132,21 +145,21 @@ def _fit_decoder(
 
 
 def fit(job: FitJob) -> Fitted:
-    channels, fs_hz = job.train.channels, job.train.fs_hz
-    options = Options.from_settings(job.settings, channels, fs_hz)
+    options, fs_hz = Options.from_settings(job.settings, job.train), job.train.fs_hz
     stages = Stages(job, options.window)
     schedule = stages.schedule("rate-distortion", "trainer")
     if (stages.train.counts.min(0) == stages.train.counts.max(0)).all():
         raise LfpaeError(
             f"Every channel of {job.train.name} is flat, so there is nothing to learn."
         )
-    bits = 16 * options.window * channels / options.ratio
+    # They would take the bases, the 8-bit ranges and the bits from the signal.
+    stages.train = stages.train.without_artefacts(options.window)
 
     log.info("Planning the bands and the predictor.")
     blocks = _sample_blocks(stages.train, options, stages.seed)
     start = starting_network(blocks, stages.train.mean, options)
     transform = start.network
-    model = _starting_coder(transform, blocks, options, bits)
+    model = _starting_coder(transform, blocks, options)
     network = TransformWithCoder(transform, model, options.contexts)
     crop = options.window * blocks.shape[1]
     stages.run(
@@ -154,7 +167,7 @@ def fit(job: FitJob) -> Fitted:
     )
 
     log.info("Fitting the entropy tables and the decoder.")
-    lowered, model = _finished_coder(transform, network.coder_model(), blocks, options, bits)
+    lowered, model = _finished_coder(transform, network.coder_model(), blocks, options)
     design = TransformDesign(options.block_windows, options.ratio, fs_hz, int(options.lookahead))
     encoder = TransformCodec(lowered.graph, model, design, b"")
     overlap = max(blocks.size / stages.train.counts.size, 1)

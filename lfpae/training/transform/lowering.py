@@ -10,12 +10,14 @@ from lfpae.entropy.coefficient_model import FINE_BITS
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import INPUT, Graph
+from lfpae.integer.interpreter import run
 from lfpae.models.learned_transform import LearnedTransform, SpatialBasis
 from lfpae.models.temporal_transform import temporal_leaves
 
+_MEAN_WINDOWS = 64
 _INT16 = ops.Clamp(-(2**15), 2**15 - 1)
 _INT8 = ops.Clamp(-128, 127)
-_HEADROOM = 1.5
+_HEADROOM = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +33,11 @@ def unit_of(quantiser: nn.Module) -> float:
     return float(quantiser.act_quant.scale())  # type: ignore[union-attr, operator]
 
 
-def fixed_graph_bytes(window: int, wide: bool) -> int:
-    """The folded DCT's parameters, which do not depend on the bands."""
-    if not wide:
-        return 0
-    leaves = temporal_leaves(window, window, folded=True)
+def wide_dct_bytes(window: int, folded: bool, spill: bool) -> int:
+    """The most that the DCT's parameters take, which does not depend on the bands."""
+    leaves = temporal_leaves(window, window, folded)
     halvings = sum(2 * len(leaf.weight) for leaf in leaves if leaf.differences)
-    return sum(leaf.weight.size for leaf in leaves) + 2 * (window + halvings)
+    return sum(leaf.weight.size for leaf in leaves) + 2 * (window * (1 + spill) + halvings)
 
 
 def _integer_basis(basis: SpatialBasis, step: float) -> tuple[np.ndarray, np.ndarray]:
@@ -67,29 +67,50 @@ def _fold(builder: GraphBuilder, source: str, fold: int) -> tuple[str, str]:
     return names
 
 
-def _wide_rows(builder: GraphBuilder, network: LearnedTransform) -> tuple[list[str], np.ndarray]:
-    """Adds the folded DCT. Returns its outputs, and where each (row, channel) is among them."""
+def _wide_dct(builder: GraphBuilder, network: LearnedTransform) -> np.ndarray:
+    """Adds the DCT's sums. Returns where each (row, channel) is among them."""
     channels = len(network.scaling.offset)
-    units = np.repeat([unit_of(b.row_quantiser) for b in network.spatial()], network.band_rows)
-    where, names, used = np.zeros((len(units), channels), np.int32), [], 0
+    where, used = np.zeros((sum(network.band_rows), channels), np.int32), 0
     sums = builder.add("by_channel", ops.Transpose((0, 2, 1)), INPUT)
     for number, leaf in enumerate(network.leaves, 1):
         source = sums
         if leaf.differences:
             sums, source = _fold(builder, sums, leaf.folds)
         builder.add(f"dct{number}", ops.Pointwise(leaf.weight), source)
-        builder.add(f"dct{number}.requantize", ops.requantize_by(leaf.unit / units[leaf.rows]))
-        names.append(builder.add(f"dct{number}.rows", _INT16))
         where[leaf.rows] = used + np.arange(channels * len(leaf.rows)).reshape(channels, -1).T
         used += channels * len(leaf.rows)
-    return names, where
+    return where
+
+
+def _wide_rows(
+    builder: GraphBuilder, network: LearnedTransform, band_units: np.ndarray, kind: str
+) -> list[str]:
+    """Adds the DCT's sums as 16-bit multiples of `band_units`."""
+    units, names = np.repeat(band_units, network.band_rows), []
+    for number, leaf in enumerate(network.leaves, 1):
+        requantize = ops.requantize_by(leaf.unit / units[leaf.rows])
+        builder.add(f"dct{number}.{kind}.requantize", requantize, f"dct{number}")
+        names.append(builder.add(f"dct{number}.{kind}", _INT16))
+    return names
+
+
+def _means(
+    graph: Graph, gains: np.ndarray, windows: np.ndarray, coefficients: np.ndarray
+) -> np.ndarray:
+    """Measured on the graph: its 11-bit multipliers err by many counts on a large offset."""
+    outputs = np.concatenate([run(graph, window[None]).output[0, 0] for window in windows])
+    first_row = slice(len(gains))
+    return (outputs[:, first_row] * gains - coefficients[:, first_row] * 2**FINE_BITS).mean(0)
 
 
 @torch.no_grad()
-def lower_wide(network: LearnedTransform, spill: bool) -> LoweredTransform:
+def lower_wide(network: LearnedTransform, spill: bool, windows: np.ndarray) -> LoweredTransform:
+    """`windows`, (windows, samples, channels) of training counts, set the means."""
     window, channels = network.temporal.shape[1], len(network.scaling.offset)
     builder = GraphBuilder(window, channels, accumulator_bits=32)
-    leaves, where = _wide_rows(builder, network)
+    where = _wide_dct(builder, network)
+    units = np.array([unit_of(basis.row_quantiser) for basis in network.spatial()])
+    leaves = _wide_rows(builder, network, units, "rows")
     rows, outputs, gains = [], [], []
     by_band = np.split(where, np.cumsum(network.band_rows)[:-1])
     for number, (basis, indices) in enumerate(zip(network.spatial(), by_band, strict=True), 1):
@@ -101,10 +122,14 @@ def lower_wide(network: LearnedTransform, spill: bool) -> LoweredTransform:
         outputs.append(
             builder.add(f"band{number}.requantize", ops.requantize_by(scale / gains[-1]))
         )
+    if spill and not np.allclose(units, network.spill_units):
+        leaves = _wide_rows(builder, network, network.spill_units, "spill")
+        rows = [builder.add("spill", ops.Gather(where[None]), *leaves)]
     _join(builder, outputs + rows if spill else outputs)
-    first_row = network.temporal[0].sum() * network.scaling.offset
-    means = network.spatial()[0].quantised_weight().value @ first_row / network.step
-    return LoweredTransform(builder.build(), np.concatenate(gains), means.numpy() * 2**FINE_BITS)
+    graph, windows = builder.build(), windows[:: len(windows) // _MEAN_WINDOWS + 1]
+    coefficients = network(torch.from_numpy(windows).float()).numpy()
+    means = _means(graph, gains[0], windows, coefficients)
+    return LoweredTransform(graph, np.concatenate(gains), means)
 
 
 @torch.no_grad()

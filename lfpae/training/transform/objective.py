@@ -94,7 +94,7 @@ class RateDistortionModule(StageModule):
         spectral = dct(np.eye(options.window), norm="ortho") * np.sqrt(options.row_weights)
         self.register_buffer("spectral_weights", as_tensor(spectral.T))
         self.register_buffer("channel_weights", as_tensor(channel_weights))
-        self._target_bits = 16 * options.window * len(channel_weights) / options.ratio
+        self._target_bits = options.window_bits
         self._validation_bits: list[float] = []
 
     def loss(self, counts: Tensor) -> Tensor:

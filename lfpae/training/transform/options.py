@@ -7,6 +7,7 @@ import numpy as np
 
 from lfpae.codecs.transform import MAX_BLOCK_WINDOWS
 from lfpae.errors import LfpaeError
+from lfpae.recordings.recording import Recording
 from lfpae.settings import Settings
 from lfpae.training.schedule import choice, number, whole_number
 
@@ -19,6 +20,8 @@ _BUDGET_CHANNELS = 96
 @dataclass(frozen=True, eq=False)
 class Options:
     ratio: float
+    # What a window's packet may take, on average.
+    window_bits: float
     window: int
     block_windows: int
     # 16-bit activations and 32-bit sums, for RAMAN with extensions; else 8 and 24.
@@ -36,12 +39,12 @@ class Options:
     row_weights: np.ndarray
 
     @classmethod
-    def from_settings(cls, settings: Settings, channels: int, fs_hz: float) -> Self:
-        model = settings["model"]
+    def from_settings(cls, settings: Settings, recording: Recording) -> Self:
+        model, channels, fs_hz = settings["model"], recording.channels, recording.fs_hz
         window = whole_number(settings, "model.window", 4, 1000)
         # A packet takes a byte at least, and a few to be of any use.
         most = window * channels / 2
-        ratio = DEFAULT_RATIO if settings["ratio"] is None else settings["ratio"]
+        ratio = min(DEFAULT_RATIO, most) if settings["ratio"] is None else settings["ratio"]
         if not 2 <= ratio <= most:
             raise LfpaeError(
                 f"ratio={ratio:g} is out of reach for {channels} channels in windows of {window} "
@@ -54,8 +57,11 @@ class Options:
             max_bytes = whole_number(settings, "model.max_bytes", 1)
         wide = choice(settings, "model.activation_bits", 8, 16) == 16
         block_windows = whole_number(settings, "model.block_windows", 1, MAX_BLOCK_WINDOWS)
+        # A trial's last window takes a whole packet, however little of it is filled.
+        windows = sum(-(-segment.samples // window) for segment in recording.segments)
         return cls(
             ratio=ratio,
+            window_bits=16 * channels * recording.samples / windows / ratio,
             window=window,
             block_windows=block_windows,
             wide=wide,

@@ -20,6 +20,8 @@ _BIT_EFFICIENCY = 0.85
 _CHANNEL_WEIGHT_LIMITS = (1 / 4, 2)
 # A byte is spent only if it gains this share of the whole distortion.
 _LEAST_GAIN = 1e-7
+# Drift takes the lowest row anywhere, and would make it spill. Past this share it is kept whole.
+_NEARLY_WHOLE = 0.85
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Budget:
     least_components: int
     most_components: int
     most_bands: int
+    # How many make a band whole, where that saves it from spilling.
+    whole_components: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +56,8 @@ class Plan:
     channel_weights: np.ndarray
     # In weighted counts: a first guess.
     step: float
+    # The mean squared error to expect, in weighted counts.
+    error: float
 
 
 class RowCovariances:
@@ -134,7 +140,10 @@ def _best_spans(
         sizes = np.arange(1, len(gain) + 1) * (budget.component_bytes + rows)
         sizes += budget.band_bytes + rows * (budget.row_bytes or 0)
         least = min(budget.least_components, len(gain)) - 1
-        k = least + int(np.argmax((gain - price * sizes)[least:]))
+        nets = gain - price * sizes
+        if first == 0 and len(gain) == budget.whole_components:
+            nets[max(int(_NEARLY_WHOLE * len(gain)), least + 1) : -1] = -np.inf
+        k = least + int(np.argmax(nets[least:]))
         for bands in range(budget.most_bands):
             if (before := best.get((first, bands))) is None:
                 continue
@@ -181,4 +190,4 @@ def plan_bands(
     for a, b, components in spans:
         basis = _principal(np.tensordot(rows[a:b], halves[:, a:b].mean(0), 1))[1][:components]
         bands.append(Band(int(edges[a]), int(edges[b]), basis, float(covariances.weights[a])))
-    return Plan(bands, weights, step=3 * level**0.5)
+    return Plan(bands, weights, 3 * level**0.5, distortion / (channels * edges[-1]))

@@ -10,17 +10,24 @@ from lfpae.entropy.coefficient_model import MAX_COEFFICIENTS
 from lfpae.models.learned_transform import LearnedTransform, SpatialBasis, fixed_quantiser
 from lfpae.models.scaling import ChannelScaling
 from lfpae.models.temporal_transform import temporal_leaves
-from lfpae.training.transform.lowering import fixed_graph_bytes
+from lfpae.training.transform.lowering import wide_dct_bytes
 from lfpae.training.transform.options import Options
-from lfpae.training.transform.planning import Band, Budget, RowCovariances, plan_bands
+from lfpae.training.transform.planning import Budget, Plan, RowCovariances, plan_bands
 from lfpae.training.transform.tables import FIXED_CODER_BYTES
 
 _FULL_SCALE = 2**15
-_HEADROOM = 1.5
+# Little: at 8 bits, rounding a large common signal is already most of the error.
+_HEADROOM = 1.1
+_LEAST_RANGE_SHARE = 0.1
 _CLIPPED_SHARE = 1e-4
 _RANGE_WINDOWS = 2000
 # Rounding a row to this share of a step adds 2% to the quantiser's own error.
 _ROW_UNIT_IN_STEPS = 1 / 7
+_ROW_HEADROOM = 16
+# In counts². Folding rounds, and adds about 0.4 to the squared error.
+_LEAST_FOLDED_ERROR = 6
+# What the bases need, if the DCT is to go unfolded.
+_BASIS_BYTES_A_CHANNEL = 130
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +37,11 @@ class Start:
     channel_weights: np.ndarray
 
 
-def _budget(options: Options, channels: int) -> Budget:
-    # The first row's means, of four bytes each, are charged as if it kept 64 components.
-    fixed = (
-        FIXED_CODER_BYTES + fixed_graph_bytes(options.window, options.wide) + 4 * min(channels, 64)
-    )
+def _budget(options: Options, channels: int, folded: bool) -> Budget:
+    # The first row's means have four bytes each, and are charged for as many as there can be.
+    fixed = FIXED_CODER_BYTES + 4 * min(channels, options.max_bytes // channels)
+    if options.wide:
+        fixed += wide_dct_bytes(options.window, folded, options.spill)
     return Budget(
         total_bytes=round(options.max_bytes * (1 - options.predictor_share)) - fixed,
         # Its weights, its requantisation and its gain.
@@ -45,19 +52,34 @@ def _budget(options: Options, channels: int) -> Budget:
         least_components=4 if options.spill else 1,
         most_components=min(channels, MAX_COEFFICIENTS // options.window),
         most_bands=options.max_bands,
+        whole_components=channels if options.spill else None,
     )
 
 
-def _wide_unit(band: Band, temporal: np.ndarray, step: float) -> float:
+def _plan(covariances: RowCovariances, options: Options, channels: int) -> tuple[Plan, bool]:
+    """The bands, and whether the DCT is folded."""
+    bits, balance = options.window_bits, options.balance_channels
+    plan = plan_bands(
+        covariances, channels, bits, _budget(options, channels, options.wide), balance
+    )
+    unfolded = _budget(options, channels, folded=False)
+    affordable = unfolded.total_bytes >= _BASIS_BYTES_A_CHANNEL * channels
+    # A longer sum could pass 32 bits.
+    if options.wide and plan.error < _LEAST_FOLDED_ERROR and affordable and options.window <= 256:
+        return plan_bands(covariances, channels, bits, unfolded, balance), False
+    return plan, options.wide
+
+
+def _wide_unit(rows: np.ndarray, step: float, full_range_unit: float) -> float:
     """The counts in a unit of a band's 16-bit rows.
 
-    The unit that holds any int16 input is about 10 counts. For a recording so small that this would
-    show beside the step, it is made finer, but never so fine that a jump from rail to rail clips.
+    The unit that holds any int16 input is about 10 counts. Where that would show beside the step it
+    is made finer, and a row that then clips is far enough from training's `rows` to spill.
     """
-    rows = temporal[:, band.start : band.stop]
-    any_input = np.abs(rows).sum(0).max()
-    any_jump = np.abs(2 * rows.cumsum(0) - rows.sum(0)).max()
-    return 1.01 * float(np.clip(step * _ROW_UNIT_IN_STEPS, any_jump, any_input))
+    centre = rows.mean(0)
+    reach = np.abs(centre).max() + _ROW_HEADROOM * np.abs(rows - centre).max()
+    with_headroom = float(reach) / _FULL_SCALE
+    return min(max(step * _ROW_UNIT_IN_STEPS, with_headroom), full_range_unit)
 
 
 def _narrow_unit(values: np.ndarray) -> float:
@@ -73,25 +95,29 @@ def starting_network(blocks: np.ndarray, mean: np.ndarray, options: Options) -> 
     covariances = RowCovariances(options.row_weights, channels)
     for i, part in enumerate(np.array_split(windows, 16)):
         covariances.add(i // 4 % 2, cosines.T @ (part - offset))
-    bits = 16 * window * channels / options.ratio
-    plan = plan_bands(
-        covariances, channels, bits, _budget(options, channels), options.balance_channels
+    plan, folded = _plan(covariances, options, channels)
+    # Whole blocks, since in trials the largest response keeps to one place in the block.
+    sample = blocks[:: len(windows) // _RANGE_WINDOWS + 1].reshape(-1, window, channels)
+    spill_units = 1.01 * np.array(
+        [np.abs(cosines[:, band.start : band.stop]).sum(0).max() for band in plan.bands]
     )
 
-    # With 8 bits the input stage weights the channels; with 16 there is no input stage.
-    input_gains = np.ones(channels) if options.wide else plan.channel_weights
+    # With 8 bits an input stage gives each channel the whole range; with 16 there is none.
+    input_gains = np.ones(channels)
     input_quantiser: nn.Module = nn.Identity()
     if not options.wide:
-        # Whole blocks, since in trials the largest response keeps to one place in the block.
-        some = blocks[:: len(windows) // _RANGE_WINDOWS + 1].reshape(-1, window, channels)
-        scaled = (some - offset) * input_gains.astype(np.float32)
+        some = sample - offset
+        peaks = np.quantile(np.abs(some), 1 - _CLIPPED_SHARE, axis=(0, 1))
+        input_gains = 1 / np.maximum(peaks / max(np.median(peaks), 1), _LEAST_RANGE_SHARE)
+        scaled = some * input_gains.astype(np.float32)
         input_quantiser = fixed_quantiser(_narrow_unit(scaled), 8)
     by_interval = covariances.halves(plan.channel_weights).mean(0) / plan.step**2
     bases = []
-    for band in plan.bands:
+    for band, spill_unit in zip(plan.bands, spill_units.tolist(), strict=True):
         weights = plan.channel_weights / input_gains * band.weight**0.5
         if options.wide:
-            quantiser = fixed_quantiser(_wide_unit(band, cosines, plan.step / weights.max()), 16)
+            rows = cosines.T[band.start : band.stop] @ sample
+            quantiser = fixed_quantiser(_wide_unit(rows, plan.step / weights.max(), spill_unit), 16)
         else:
             rows = cosines.T[band.start : band.stop] @ scaled
             quantiser = fixed_quantiser(_narrow_unit(rows), 8)
@@ -101,9 +127,10 @@ def starting_network(blocks: np.ndarray, mean: np.ndarray, options: Options) -> 
     network = LearnedTransform(
         ChannelScaling(mean, 1 / input_gains),
         input_quantiser,
-        temporal_leaves(window, plan.bands[-1].stop, folded=options.wide),
+        temporal_leaves(window, plan.bands[-1].stop, folded),
         [band.stop - band.start for band in plan.bands],
         bases,
         plan.step,
+        spill_units,
     )
     return Start(network, plan.channel_weights)

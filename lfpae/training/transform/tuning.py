@@ -11,7 +11,14 @@ from lfpae.training.transform.tables import LEAST_BASE_SCALE, fit_chances, scale
 
 FINE = 2**FINE_BITS
 _RATE_EXPONENT = 1.15
+_EXPONENT_LIMITS = (0.7, 12)
+_FIRST_MOVE, _LONGEST_MOVE = 0.1, 0.7
+_RATE_TOLERANCE, _MOST_ROUNDS = 0.02, 14
 _SPILL_QUANTILE, _SPILL_MARGIN = 0.999, 2
+# Drift takes the lowest band beyond what training saw, with no artefact.
+_LOWEST_BAND_MARGIN = 8
+# In steps for each weaker component. A row clips at some thousands.
+_WHOLE_BAND_THRESHOLD = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,56 +46,96 @@ def code_blocks(model: CoefficientModel, blocks: np.ndarray, fields: int | None 
     return Coded(np.stack(decoded) / FINE, np.stack(traces), 8 * size / fine[..., 0].size)
 
 
-def step_change(bits: float, target_bits: float) -> float:
-    """By about how much to multiply the step to meet the target."""
-    return float(np.clip(bits / target_bits, 1 / 8, 8) ** (1 / _RATE_EXPONENT))
+class _StepSearch:
+    """Secant steps on the logarithms of step and rate. At a low rate, noise-like signal makes the
+    rate fall far faster than it usually does."""
+
+    def __init__(self, target_bits: float, least_factor: float) -> None:
+        self.factor, self._least_factor, self._target_bits = 1.0, least_factor, target_bits
+        self._exponent, self._move, self._excess = _RATE_EXPONENT, 0.0, np.inf
+
+    @property
+    def done(self) -> bool:
+        held_back = self.factor == self._least_factor and self._excess < 0
+        return held_back or abs(self._excess) < _RATE_TOLERANCE
+
+    def update(self, bits: float) -> None:
+        excess = np.log(bits / self._target_bits)
+        if abs(self._move) > _RATE_TOLERANCE:
+            self._exponent = np.clip((self._excess - excess) / self._move, *_EXPONENT_LIMITS)
+        # After overshooting, the answer lies behind; otherwise the moves may grow.
+        overshot = excess * self._excess < 0
+        reach = (
+            abs(self._move) if overshot and self._move else max(2 * abs(self._move), _FIRST_MOVE)
+        )
+        reach = min(reach, _LONGEST_MOVE)
+        wanted = self.factor * np.exp(np.clip(excess / self._exponent, -reach, reach))
+        factor = max(float(wanted), self._least_factor)
+        self.factor, self._move, self._excess = factor, np.log(factor / self.factor), excess
 
 
 def first_scales(
-    model: CoefficientModel, blocks: np.ndarray, target_bits: float
+    model: CoefficientModel, blocks: np.ndarray, target_bits: float, least_factor: float
 ) -> tuple[CoefficientModel, float]:
     """Scales from the sizes of what the predictor leaves, and the factor that the step needs."""
-    factor = 1.0
+    search = _StepSearch(target_bits, least_factor)
     # The first window has no window before it, and so larger residuals.
     later = slice(1 if blocks.shape[1] > 1 else 0, None)
-    for remaining in reversed(range(5)):
-        scaled = blocks / np.float32(factor)
+    for remaining in reversed(range(_MOST_ROUNDS)):
+        scaled = blocks / np.float32(search.factor)
         if len(model.tap_targets):
             residuals = scaled - code_blocks(model, scaled, window_coder.TABLE).predictions
         else:
             residuals = scaled
         scales = scales_for(residuals[:, later].reshape(-1, blocks.shape[-1]))
         model = typed(model._replace(scales=scales))
-        if remaining:
-            factor *= step_change(code_blocks(model, scaled, 0).bits_a_window, target_bits)
-    return model, factor
+        if search.done or not remaining:
+            break
+        search.update(code_blocks(model, scaled, 0).bits_a_window)
+    return model, search.factor
 
 
 def settle(
-    model: CoefficientModel, blocks: np.ndarray, target_bits: float, rate_price: float
+    model: CoefficientModel,
+    blocks: np.ndarray,
+    target_bits: float,
+    least_factor: float,
+    rate_price: float,
 ) -> tuple[CoefficientModel, float]:
     """Count the tables and move the step, in turn, until the rate is the target."""
-    factor, scales = 1.0, model.scales.astype(float)
-    for remaining in reversed(range(7)):
-        coded = code_blocks(model, blocks / np.float32(factor), window_coder.CLASS)
+    search, scales = _StepSearch(target_bits, least_factor), model.scales.astype(float)
+    for _ in range(5):
+        coded = code_blocks(model, blocks / np.float32(search.factor), window_coder.CLASS)
         levels, tables, shifts = (
             coded.trace[..., field]
             for field in (window_coder.LEVEL, window_coder.TABLE, window_coder.SHIFT)
         )
-        factor *= step_change(coded.bits_a_window, target_bits)
-        # The last rounds move the step alone, so that nothing upsets the rate again.
-        if remaining > 1:
-            moved = np.maximum(scales - OCTAVE * np.log2(factor), LEAST_BASE_SCALE)
-            chances = fit_chances(tables, np.abs(levels) >> shifts)
-            model = with_chances(model._replace(scales=moved), chances, rate_price)
-    return model, factor
+        search.update(coded.bits_a_window)
+        moved = np.maximum(scales - OCTAVE * np.log2(search.factor), LEAST_BASE_SCALE)
+        chances = fit_chances(tables, np.abs(levels) >> shifts)
+        model = with_chances(model._replace(scales=moved), chances, rate_price)
+    # The last rounds move the step alone, so that nothing upsets the rate again.
+    blocks, factor = blocks / np.float32(search.factor), search.factor
+    search = _StepSearch(target_bits, least_factor / factor)
+    for _ in range(_MOST_ROUNDS):
+        search.update(code_blocks(model, blocks / np.float32(search.factor), 0).bits_a_window)
+        if search.done:
+            break
+    return model, factor * search.factor
 
 
-def spill_thresholds(bands: list[np.ndarray], channels: int) -> np.ndarray:
-    """For each band's (..., components) in steps. One that keeps every component never spills."""
-    thresholds = []
-    for values in bands:
-        weaker = np.abs(values[..., values.shape[-1] // 2 :]).sum(-1)
-        threshold = np.ceil(_SPILL_MARGIN * np.quantile(weaker, _SPILL_QUANTILE))
-        thresholds.append(NEVER_SPILL if values.shape[-1] == channels else threshold)
-    return np.array(thresholds)
+def spill_thresholds(bands: list[np.ndarray], channels: int, clips: list[bool]) -> np.ndarray:
+    """For each band's (..., components) in steps, and whether its rows can clip.
+
+    A band that keeps every component spills only to escape clipping.
+    """
+    thresholds: list[float] = []
+    for values, can_clip in zip(bands, clips, strict=True):
+        weaker = np.abs(values[..., values.shape[-1] // 2 :])
+        margin = _SPILL_MARGIN if thresholds else _LOWEST_BAND_MARGIN
+        threshold = min(margin * np.quantile(weaker.sum(-1), _SPILL_QUANTILE), NEVER_SPILL - 1)
+        if values.shape[-1] == channels:
+            least = min(_WHOLE_BAND_THRESHOLD * weaker.shape[-1], NEVER_SPILL - 1)
+            threshold = max(threshold, least) if can_clip else NEVER_SPILL
+        thresholds.append(threshold)
+    return np.ceil(thresholds)
