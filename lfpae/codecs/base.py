@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from lfpae.errors import LfpaeError
-from lfpae.integer.interpreter import to_windows
 
 
 @dataclass(frozen=True)
@@ -64,6 +63,8 @@ class Codec(ABC):
 
     kind: ClassVar[str]
     lossless: ClassVar[bool] = False
+    # A float model: its bytes differ between machines, so it is scored but writes no file.
+    study_only: ClassVar[bool] = False
 
     channels: int
     window_samples: int
@@ -106,10 +107,7 @@ class Codec(ABC):
             raise LfpaeError(f"This codec's packets {has}. Leave out max_packet_bytes=.")
 
         def encode(counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
-            if sent_windows:
-                windows = to_windows(counts, self.window_samples)[sent_windows:]
-                counts = windows.reshape(-1, self.channels)
-            return self.encode_block(counts)
+            return self.encode_block(counts[sent_windows * self.window_samples :])
 
         return encode
 

@@ -6,9 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.base import Codec
+from lfpae.codecs.base import Codec, CodecParts
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Settings
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """What a fit may build on, from a model folder."""
+
+    parts: CodecParts
+    weights: dict[str, np.ndarray]
+    settings: Settings
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,8 @@ class FitJob:
     settings: Settings
     # For checkpoints and logs. If it holds those of an interrupted run, the fit goes on from them.
     work_folder: Path
+    # A model of the same design, to start from in place of random weights.
+    start: StoredModel | None = None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ _CRC_BYTES = 2
 
 
 def frame_packet(sequence: int, payload: bytes) -> bytes:
-    """`sequence` counts windows, and is sent modulo 65,536."""
+    """`sequence` counts windows, and its low 16 bits are sent."""
     number = (sequence % SEQUENCE_MODULUS).to_bytes(_SEQUENCE_BYTES, "big")
     body = number + pack_varint(len(payload)) + payload
     return body + _crc(body)

@@ -11,6 +11,7 @@ from lfpae.errors import LfpaeError
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import Graph
+from lfpae.models.dense_ae import Stagger
 from lfpae.models.scaling import AsImage, ChannelScaling, GlobalAveragePool
 
 _LARGEST_BIAS = 2 ** (ops.BIAS_BITS - 1) - 1
@@ -42,6 +43,7 @@ class _Lowering:
         self.in_input_stage = True
         # Whether a quantiser has made the last tensor a narrow integer with no bias pending.
         self.quantised = False
+        self.limits: tuple[float, float] | None = None
 
     def add(self, name: str, op: ops.Op) -> None:
         self.builder.add(name, op, input_stage=self.in_input_stage)
@@ -63,9 +65,15 @@ class _Lowering:
         else:
             low, high = 0, 2**bits - 1 - narrow
         scale = np.broadcast_to(_array(proxy.scale()).ravel(), self.scale.shape)
+        if self.limits is not None:
+            if np.ptp(scale):
+                raise ValueError("after a HardTanh it must have one scale")
+            least, most = (round(limit / scale[0]) for limit in self.limits)
+            low, high, self.limits = max(low, least), min(high, most), None
         # A channel that never fired has a tiny range. Past this gain, one unit saturates it anyway.
         gain = np.minimum(self.scale / scale, 2**bits)
-        self.add(f"{name}.requantize", ops.requantize_by(gain, self.bias))
+        if self.bias is not None or (gain != 1).any():
+            self.add(f"{name}.requantize", ops.requantize_by(gain, self.bias))
         self.add(name, ops.Clamp(low, high, activation=rectifies))
         self.scale, self.bias, self.quantised = scale, None, True
 
@@ -106,6 +114,18 @@ class _Lowering:
         else:
             raise ValueError("its groups must be 1, or its number of channels")
 
+    def linear(self, name: str, layer: qnn.QuantLinear) -> None:
+        """On each position's channels, as nn.Linear is on a tensor's last axis."""
+        self.add(name, ops.Pointwise(self.integer_weight(layer).T))
+
+    def tanh(self, name: str) -> None:
+        """A table whose values are in the units of its input."""
+        scale, (low, high) = self.one_scale(), self.builder.tensors[self.builder.last].range
+        if high - low >= 2**16 or scale < 2**-14:
+            raise ValueError("its input has too many levels for a table")
+        table = np.rint(np.tanh(np.arange(low, high + 1) * scale) / scale)
+        self.add(name, ops.Lookup(table.astype(np.int16), low))
+
     def layer(self, name: str, layer: nn.Module) -> None:
         height, width, _ = self.builder.tensors[self.builder.last].shape
         if isinstance(layer, ChannelScaling) and self.in_input_stage and not self.quantised:
@@ -115,6 +135,16 @@ class _Lowering:
         elif isinstance(layer, AsImage):
             self.scale = np.array([self.one_scale()])
             self.add(name, ops.Transpose((2, 1, 0)))
+        elif isinstance(layer, Stagger):
+            self.scale = np.full(layer.indices.shape[1], self.one_scale())
+            self.add(name, ops.Gather(layer.indices.numpy().astype(np.int32)[None]))
+        elif isinstance(layer, qnn.QuantLinear):
+            self.linear(name, layer)
+        elif isinstance(layer, nn.Tanh):
+            self.tanh(name)
+        elif isinstance(layer, nn.Hardtanh):
+            # It becomes the limits of the quantiser that follows.
+            self.limits, self.quantised = (layer.min_val, layer.max_val), False
         elif isinstance(layer, qnn.QuantConv2d):
             self.conv(name, layer)
         elif isinstance(layer, GlobalAveragePool) and self.quantised:

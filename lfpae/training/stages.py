@@ -18,8 +18,10 @@ from lfpae.codecs.fitting import FitJob
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.training.callbacks import Row, StageLog
+from lfpae.training.early_stopping import KeepBest
 from lfpae.training.modules import StageModule
 from lfpae.training.schedule import Schedule, choice, number, whole_number
+from lfpae.training.scoring import network_sndr_db
 from lfpae.training.windows import WindowPool
 
 _VALIDATION_VALUES = 3_000_000
@@ -75,6 +77,9 @@ class Stages:
         self._accelerator = choice(settings, "trainer.accelerator", "auto", "cpu", "gpu")
         if self._accelerator == "gpu" and not torch.cuda.is_available():
             raise LfpaeError("PyTorch finds no CUDA GPU here. Use trainer.accelerator=cpu.")
+        self._patience = None
+        if settings["trainer"]["patience"] is not None:
+            self._patience = whole_number(settings, "trainer.patience", 1)
         max_mb = number(settings, "data.max_train_mb", 1)
         self.train = WindowPool.read(job.train, window_samples, max_mb, "training")
         self.validation = WindowPool.read(job.validation, window_samples, max_mb / 8, "validation")
@@ -91,7 +96,7 @@ class Stages:
         most = max(_VALIDATION_VALUES // (samples * self.validation.counts.shape[1]), 1)
         return self.validation.tiled_windows(samples, most)
 
-    def _trainer(self, steps: int, mixed: bool, callback: pl.Callback) -> pl.Trainer:
+    def _trainer(self, steps: int, mixed: bool, callbacks: list[pl.Callback]) -> pl.Trainer:
         fast = self._precision == "auto" and _has_fast_bfloat16(self._accelerator)
         # Not Lightning's "auto": Apple's GPUs lack the float64 that the scores are summed in.
         on_gpu = self._accelerator != "cpu" and torch.cuda.is_available()
@@ -103,7 +108,7 @@ class Stages:
                 max_steps=steps,
                 max_epochs=-1,
                 gradient_clip_val=self._clip or None,
-                callbacks=[callback],
+                callbacks=callbacks,
                 plugins=[LightningEnvironment()],
                 logger=False,
                 enable_checkpointing=False,
@@ -134,8 +139,12 @@ class Stages:
                 log.info("Resuming the %s stage from its checkpoint.", schedule.name)
                 resume = {"ckpt_path": checkpoint, "weights_only": True}
             held = torch.from_numpy(self.validation_windows(crop))
+            callbacks: list[pl.Callback] = [callback]
+            if self._patience is not None:
+                starting_db = network_sndr_db(module.network, held.numpy())
+                callbacks.insert(0, best := KeepBest(self._patience, module, starting_db))
             with _quiet_lightning():
-                trainer = self._trainer(schedule.steps, mixed, callback)
+                trainer = self._trainer(schedule.steps, mixed, callbacks)
                 batches = _Round(trainer, min(self._round_steps, schedule.steps), batch)
                 try:
                     trainer.fit(module.train(), batches, _Batches(held), **resume)
@@ -145,6 +154,8 @@ class Stages:
                         raise KeyboardInterrupt from None
                     # And SIGTERM into an exit with no code, which would read as success.
                     raise SystemExit(stop.code or 128 + signal.SIGTERM) from None
+            if self._patience is not None:
+                module.load_state_dict(best.weights)
         module.cpu().eval()
         self.history += callback.rows
 

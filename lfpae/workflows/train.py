@@ -25,6 +25,7 @@ from lfpae.workflows.work_folder import work_folder
 # For each `model.family`, the module whose `fit` trains it. Imported on use: most load torch.
 _FIT_MODULES = {
     "conv_ae": "lfpae.training.conv_fit",
+    "dense_ae": "lfpae.training.dense_fit",
     "transform": "lfpae.training.transform.fit",
 }
 # These say where a model goes, not what it is.

@@ -1,0 +1,19 @@
+# @package _global_
+# The network and schedule of Valencia et al. in full, with nothing added. It wants a GPU.
+defaults:
+  - override /model: dense_ae
+
+model:
+  pca_start: false
+  linear_path: false
+
+trainer:
+  epochs: 1000
+  batch_size: 32
+  learning_rate: 0.001
+  loss: mae
+  checkpoint_steps: 500
+  patience: 20
+
+quantize:
+  epochs: 100

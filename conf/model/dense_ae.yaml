@@ -1,0 +1,24 @@
+# @package _global_
+# The dense autoencoder of Valencia et al., on all channels.
+model:
+  name: dense_ae
+  family: dense_ae
+  features: 8  # F: latents for each sample
+  recurrent_units: 128  # R
+  alpha: 1  # each sample takes one channel in alpha, in rotation
+  activation: tanh  # or hardtanh
+  output_fraction_bits: 8  # the k of Q2.k, so 10 bits a latent
+  window: 320  # rounded up to whole rotations
+  pca_start: true  # not in the paper
+  linear_path: true  # around the recurrent layer; not in the paper
+
+trainer:
+  steps: 2000
+  learning_rate: 0.004
+  loss: mse
+  checkpoint_steps: 200
+  patience: 10
+
+quantize:
+  steps: 400
+  learning_rate: 0.001
