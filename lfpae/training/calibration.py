@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.codecs.latents import LatentCodec
 from lfpae.codecs.registry import load_codec
+from lfpae.errors import LfpaeError
 from lfpae.models.autoencoder import Autoencoder
 from lfpae.training.freezing import decoder_onnx, load_weights, weights_of
 from lfpae.training.modules import ReconstructionModule
@@ -38,6 +39,8 @@ class DecoderCalibration:
         assert isinstance(codec, LatentCodec)
         load_weights(decoder, model, "decoder.")
         self._model, self._shape = model, shape
+        if not codec.study_only and "latent_scale" not in model.weights:
+            raise LfpaeError("The model folder lacks its latents' scales. Train the model again.")
         self._scale = model.weights.get("latent_scale", np.ones(shape[-1]))
         self.stages = Stages(job, codec.window_samples)
         encoder = nn.Sequential(OrderedDict(stored=_StoredEncoder(codec, self._scale, shape)))

@@ -4,23 +4,23 @@ import math
 
 import numpy as np
 import torch
-from torch import nn
 
 from lfpae.codecs.autoencoder import AutoencoderCodec
 from lfpae.codecs.base import fixed_rate_error
-from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.errors import LfpaeError
-from lfpae.models.autoencoder import Autoencoder
+from lfpae.integer.sparsity import TILE
 from lfpae.models.conv_ae import Topology, conv_autoencoder
 from lfpae.models.scaling import ChannelScaling
 from lfpae.settings import Settings
+from lfpae.training.calibration import DecoderCalibration
 from lfpae.training.folding import fold_batch_norms
-from lfpae.training.freezing import ScaledInput, to_onnx, weights_of
+from lfpae.training.freezing import FLOAT, decoder_onnx, float_codec, load_weights, weights_of
 from lfpae.training.lowering import lower
 from lfpae.training.modules import ReconstructionModule
 from lfpae.training.pruning import prune
 from lfpae.training.quantisation import quantise_encoder
-from lfpae.training.schedule import choice, whole_number
+from lfpae.training.schedule import Schedule, choice, number, whole_number
 from lfpae.training.scoring import codec_sndr_db, network_sndr_db
 from lfpae.training.stages import Stages
 
@@ -41,23 +41,30 @@ def read_topology(settings: Settings) -> Topology:
     if not valid:
         raise LfpaeError("model.blocks must list [width, stride] pairs, with strides of 1 or 2.")
     stem = whole_number(settings, "model.stem", 1)
-    return Topology(stem, tuple((width, stride) for width, stride in blocks))
+    widths = [stem, *(width for width, _ in blocks)]
+    if "width" in settings["model"]:
+        # The paper's equation 4.
+        multiplier = number(settings, "model.width", 0.01, 4)
+        widths = [math.ceil(width * multiplier / TILE) * TILE for width in widths]
+    return Topology(widths[0], tuple(zip(widths[1:], (s for _, s in blocks), strict=True)))
 
 
-def _to_codec(network: Autoencoder, window_samples: int, channels: int) -> AutoencoderCodec:
-    lowered = lower(network.encoder, window_samples, channels)
-    decoder: nn.Module = ScaledInput(network.decoder, lowered.scale)
-    onnx = to_onnx(decoder, torch.zeros(2, len(lowered.scale)), "latents", "counts")
-    return AutoencoderCodec(lowered.graph, onnx, LATENT_BITS, signed=False)
+def _pruning_schedules(stages: Stages) -> dict[int, Schedule]:
+    """For magnitude pruning, the training that follows each quarter."""
+    prune = stages.settings["prune"]
+    shares = range(25, prune["percent"] + 1, 25) if prune["method"] == "magnitude" else ()
+    return {percent: stages.schedule(f"pruned-{percent}", "prune") for percent in shares}
 
 
 def fit(job: FitJob) -> Fitted:
     settings, channels = job.settings, job.train.channels
     topology = read_topology(settings)
     window = whole_number(settings, "model.window", 1)
+    in_int8 = choice(settings, "quantize.method", "int8", "none") == "int8"
     if settings["ratio"] is not None:
-        raise fixed_rate_error(16 * window * channels / (LATENT_BITS * topology.widths[-1]))
-    method = choice(settings, "prune.method", "none", "stochastic")
+        bits = (LATENT_BITS if in_int8 else 32) * topology.widths[-1]
+        raise fixed_rate_error(16 * window * channels / bits)
+    method = choice(settings, "prune.method", "none", "stochastic", "magnitude")
     percent = choice(settings, "prune.percent", 0, 25, 50, 75)
     if method == "none" and percent:
         raise LfpaeError(f"prune.percent={percent} needs a method. Add prune=stochastic.")
@@ -67,24 +74,49 @@ def fit(job: FitJob) -> Fitted:
         freeze_at = whole_number(settings, "trainer.freeze_norms_at", 0)
     stages = Stages(job, window)
     in_float, quantised = stages.schedule("float", "trainer"), stages.schedule("int8", "quantize")
+    after_pruning = _pruning_schedules(stages)
 
     scaling = ChannelScaling(stages.train.mean, stages.train.spread)
     network = conv_autoencoder(topology, scaling, window)
+
+    def train(schedule: Schedule, freeze_at: float, mixed: bool = True) -> None:
+        module = ReconstructionModule(network, schedule, scaling.spread, error, freeze_at)
+        stages.run(module, mixed=mixed)
+
+    if job.start is not None:
+        load_weights(network, job.start, FLOAT, fresh=("scaling",))
     if method == "stochastic" and percent:
         prune(network.encoder, method, percent)
-    stages.run(
-        ReconstructionModule(network, in_float, scaling.spread, error, freeze_at), mixed=True
-    )
-    held = stages.validation_windows()
+    train(in_float, freeze_at)
+    for share, schedule in after_pruning.items():
+        prune(network.encoder, "magnitude", share)
+        # Norms that were frozen stay so: the layers after them have learnt their scales.
+        train(schedule, 0 if freeze_at < in_float.steps else freeze_at)
+    held, weights = stages.validation_windows(), weights_of(network, FLOAT)
     report = {"float_sndr_db": network_sndr_db(network, held)}
 
     rng = np.random.default_rng(stages.seed)
-    sample = stages.train.random_windows(rng, _RANGE_VALUES // (window * channels) + 1, window)
-    folded = fold_batch_norms(network.encoder)
-    network.encoder = quantise_encoder(folded, torch.from_numpy(sample).float())
-    stages.run(ReconstructionModule(network, quantised, scaling.spread, error))
+    counts = stages.train.random_windows(rng, _RANGE_VALUES // (window * channels) + 2, window)
+    sample = torch.from_numpy(counts).float()
+    network.encoder = fold_batch_norms(network.encoder)
+    if not in_int8:
+        floating = float_codec(network, sample[:2])
+        return Fitted(floating, weights | weights_of(network), report, tuple(stages.history))
+
+    network.encoder = quantise_encoder(network.encoder, sample)
+    train(quantised, 0, mixed=False)
     report["brevitas_sndr_db"] = network_sndr_db(network, held)
 
-    codec = _to_codec(network, window, channels)
+    lowered = lower(network.encoder, window, channels)
+    decoder = decoder_onnx(network.decoder, lowered.scale, lowered.scale.shape)
+    codec = AutoencoderCodec(lowered.graph, decoder, LATENT_BITS, signed=False)
     report["integer_sndr_db"] = codec_sndr_db(codec, held)
-    return Fitted(codec, weights_of(network), report, tuple(stages.history))
+    weights |= weights_of(network) | {"latent_scale": lowered.scale}
+    return Fitted(codec, weights, report, tuple(stages.history))
+
+
+def calibrate(job: FitJob, model: StoredModel) -> Fitted:
+    topology, unscaled = read_topology(model.settings), np.ones(job.train.channels)
+    window = whole_number(model.settings, "model.window", 1)
+    decoder = conv_autoencoder(topology, ChannelScaling(unscaled, unscaled), window).decoder
+    return DecoderCalibration(job, model, decoder, (topology.widths[-1],)).run()

@@ -22,9 +22,9 @@ class ScaledInput(nn.Module):
 
     scale: Tensor
 
-    def __init__(self, decoder: nn.Module, scale: np.ndarray, shape: tuple[int, ...] = ()) -> None:
+    def __init__(self, decoder: nn.Module, scale: np.ndarray, shape: tuple[int, ...]) -> None:
         super().__init__()
-        self.decoder, self.shape = decoder, shape or scale.shape
+        self.decoder, self.shape = decoder, shape
         self.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
 
     def forward(self, latents: Tensor) -> Tensor:

@@ -117,8 +117,12 @@ class WindowPool:
         return self._cut(self.edges[pieces + 1] - samples + 1 - (ends[pieces] - positions), samples)
 
     def tiled_windows(self, samples: int, at_most: int) -> np.ndarray:
-        """(windows, samples, channels) that do not overlap, spread evenly if there are too many."""
-        bounds = zip(self.edges, self.edges[1:], strict=False)
-        starts = np.concatenate([np.arange(a, b - samples + 1, samples) for a, b in bounds])
+        """(windows, samples, channels) that cover each piece, thinned evenly if too many.
+
+        They overlap a little rather than leave out a piece's end, where a trial's response may be.
+        """
+        bounds = [(a, b) for a, b in pairwise(self.edges) if b - a >= samples]
+        spaced = [np.linspace(a, b - samples, -(-(b - a) // samples)) for a, b in bounds]
+        starts = np.concatenate(spaced).round().astype(int)
         chosen = np.linspace(0, len(starts) - 1, min(at_most, len(starts))).round().astype(int)
         return self._cut(starts[chosen], samples)

@@ -16,7 +16,7 @@ def test_windows_start_anywhere_and_never_cross_a_segment():
     windows = pool.random_windows(np.random.default_rng(0), 500, 10)[..., 0]
     assert (np.diff(windows) == 1).all()
     assert set(windows[:, 0]) == {0, 1, 2}
-    assert pool.tiled_windows(10, 99).shape == (3, 10, 1)
+    assert pool.tiled_windows(10, 99)[:, 0, 0].tolist() == [0, 2, 0, 0, 1]
 
 
 def test_a_long_recording_is_sampled_within_the_memory_limit():

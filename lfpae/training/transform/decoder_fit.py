@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from lfpae.codecs.transform import TransformCodec, decoder_input
 from lfpae.models.transform_decoder import SMOOTHED_ROWS, BandDecoder, Smoother
 
 # As many windows' worth of belief that a correction is zero.
@@ -37,13 +38,20 @@ def fit_band(
     covariance = (flat.T @ flat).double() / len(flat)
     covariance += (1e-6 * covariance.trace() / len(covariance) + 1e-3) * torch.eye(len(covariance))
     exact = (torch.linalg.pinv(weight @ covariance @ weight.T) @ weight @ covariance).float()
-    limits = _limits(decoded) + 2 * step
-    correction = torch.zeros_like(exact)
+    band = BandDecoder(exact, torch.zeros_like(exact), _limits(decoded) + 2 * step)
     if refine:
-        limited, errors = decoded.clamp(-limits, limits), rows - decoded @ exact
-        prior, floor = _PRIOR_WINDOWS * overlap, 0.05 * step**2
-        correction = _ridge(limited.flatten(0, 1), errors.flatten(0, 1), prior, floor)
-    return BandDecoder(exact, correction, limits)
+        refine_band(band, decoded, rows, step, overlap)
+    return band
+
+
+def refine_band(
+    band: BandDecoder, decoded: Tensor, rows: Tensor, step: float, overlap: float
+) -> None:
+    """Add to its correction what least squares finds in its errors."""
+    band.limits = torch.maximum(band.limits, _limits(decoded) + 2 * step)
+    limited, errors = decoded.clamp(-band.limits, band.limits), rows - band(decoded)
+    prior, floor = _PRIOR_WINDOWS * overlap, 0.05 * step**2
+    band.correction += _ridge(limited.flatten(0, 1), errors.flatten(0, 1), prior, floor)
 
 
 def fit_smoother(
@@ -56,10 +64,25 @@ def fit_smoother(
     analysis, synthesis = weights[:, None] * vectors, vectors.T / weights
     limits = _limits((rows[..., :SMOOTHED_ROWS, :] @ analysis).mT.flatten(0, 1))
     smoother = Smoother(analysis, synthesis, limits, lookahead)
+    refine_smoother(smoother, estimate, rows, overlap)
+    return smoother
+
+
+def refine_smoother(smoother: Smoother, estimate: Tensor, rows: Tensor, overlap: float) -> None:
+    """Add to its filters what least squares finds in its errors."""
+    prior = _SMOOTHER_PRIOR_WINDOWS * overlap
     errors = smoother.patterns(rows - estimate).split(smoother.group_sizes, -2)
     for i, (inputs, outputs) in enumerate(zip(smoother.features(estimate), errors, strict=True)):
-        floor = float(outputs.square().mean()) + 1e-6
-        smoother.filters[i] = _ridge(
-            inputs.flatten(0, -2), outputs.flatten(0, -2), _SMOOTHER_PRIOR_WINDOWS * overlap, floor
-        )
-    return smoother
+        inputs, outputs = inputs.flatten(0, -2), outputs.flatten(0, -2)
+        outputs = outputs - inputs @ smoother.filters[i]
+        smoother.filters[i] += _ridge(inputs, outputs, prior, float(outputs.square().mean()) + 1e-6)
+
+
+def sent_coefficients(codec: TransformCodec, blocks: np.ndarray) -> tuple[Tensor, Tensor]:
+    """(windows, coefficients) as they are decoded, and an example of the decoder's whole input."""
+    sent = []
+    for block in blocks:
+        payload = codec.encode_block(block.reshape(-1, codec.channels)).payload
+        windows = codec.new_block().decode(payload, len(block))
+        sent.append(windows.decoded)
+    return torch.from_numpy(np.concatenate(sent)), torch.from_numpy(decoder_input(windows))

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from lfpae.codecs.fitting import FitJob, Fitted
-from lfpae.codecs.transform import TransformCodec, TransformDesign, decoder_input
+from lfpae.codecs.transform import TransformCodec, TransformDesign
 from lfpae.entropy.coefficient_model import CoefficientModel, model_bytes, typed
 from lfpae.errors import LfpaeError
 from lfpae.integer import costs
@@ -16,31 +16,20 @@ from lfpae.training.freezing import to_onnx, weights_of
 from lfpae.training.scoring import codec_sndr_db
 from lfpae.training.stages import Stages
 from lfpae.training.transform import tuning
-from lfpae.training.transform.decoder_fit import fit_band, fit_smoother
+from lfpae.training.transform.calibration import calibrate
+from lfpae.training.transform.decoder_fit import fit_band, fit_smoother, sent_coefficients
 from lfpae.training.transform.lowering import LoweredTransform, lower_narrow, lower_wide, unit_of
 from lfpae.training.transform.objective import RateDistortionModule, TransformWithCoder
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.predictor import TAP_BYTES, with_predictor
+from lfpae.training.transform.sampling import sample_blocks
 from lfpae.training.transform.start import starting_network
 from lfpae.training.transform.tables import plain_model
-from lfpae.training.windows import WindowPool
 
-# How much of the training part the closed-form steps see, at most.
-_SAMPLE_VALUES = 40_000_000
-_MOST_OVERLAP = 3
-_LEAST_BLOCKS = 16
+__all__ = ["calibrate", "fit"]
+
 # In counts. Any finer, and the coder's 32-bit values would no longer span the input's range.
 _LEAST_STEP = 0.5
-
-
-def _sample_blocks(pool: WindowPool, options: Options, seed: int) -> np.ndarray:
-    """(blocks, windows, window, channels), from anywhere in the pool, in order of time."""
-    channels = pool.counts.shape[1]
-    windows = min(options.block_windows, pool.typical_length // options.window)
-    values = min(_SAMPLE_VALUES, _MOST_OVERLAP * pool.counts.size)
-    count = max(values // (windows * options.window * channels), _LEAST_BLOCKS)
-    blocks = pool.spread_windows(np.random.default_rng(seed), count, windows * options.window)
-    return blocks.reshape(count, windows, options.window, channels)
 
 
 @torch.no_grad()
@@ -115,13 +104,9 @@ def _fit_decoder(
     overlap: float,
 ) -> tuple[TransformDecoder, Tensor]:
     """The decoder, and an example of its input."""
-    channels, sent = blocks.shape[-1], []
-    for block in blocks:
-        payload = encoder.encode_block(block.reshape(-1, channels)).payload
-        windows = encoder.new_block().decode(payload, len(block))
-        sent.append(windows.decoded)
+    sent, example = sent_coefficients(encoder, blocks)
     rows = network.temporal @ network.scaling(torch.from_numpy(blocks).float())
-    decoded = network.by_band(torch.from_numpy(np.concatenate(sent)))
+    decoded = network.by_band(sent)
     bands, estimates = [], []
     true_rows = rows.flatten(0, 1).split(network.band_rows, 1)
     for basis, values, truth in zip(network.spatial(), decoded, true_rows, strict=True):
@@ -141,11 +126,20 @@ def _fit_decoder(
         offsets = network.temporal.sum(1, keepdim=True) * network.scaling.offset
         spill = torch.tensor(units[:, None], dtype=torch.float32), offsets
     decoder = TransformDecoder(bands, smoother, network.temporal_inverse, network.scaling, spill)
-    return decoder, torch.from_numpy(decoder_input(windows))
+    return decoder, example
 
 
 def fit(job: FitJob) -> Fitted:
     options, fs_hz = Options.from_settings(job.settings, job.train), job.train.fs_hz
+    if job.start is not None:
+        raise LfpaeError(
+            "The learned transform plans its bands anew, so it cannot start from another model. "
+            "Give train both recordings in place of init=, or use calibrate."
+        )
+    if job.settings["quantize"]["method"] != "int8" or job.settings["prune"]["percent"]:
+        raise LfpaeError(
+            "The learned transform is int8 and not pruned. Leave out quantize=, prune=."
+        )
     stages = Stages(job, options.window)
     schedule = stages.schedule("rate-distortion", "trainer")
     if (stages.train.counts.min(0) == stages.train.counts.max(0)).all():
@@ -156,7 +150,7 @@ def fit(job: FitJob) -> Fitted:
     stages.train = stages.train.without_artefacts(options.window)
 
     log.info("Planning the bands and the predictor.")
-    blocks = _sample_blocks(stages.train, options, stages.seed)
+    blocks, overlap = sample_blocks(stages, options.block_windows)
     start = starting_network(blocks, stages.train.mean, options)
     transform = start.network
     model = _starting_coder(transform, blocks, options)
@@ -170,7 +164,6 @@ def fit(job: FitJob) -> Fitted:
     lowered, model = _finished_coder(transform, network.coder_model(), blocks, options)
     design = TransformDesign(options.block_windows, options.ratio, fs_hz, int(options.lookahead))
     encoder = TransformCodec(lowered.graph, model, design, b"")
-    overlap = max(blocks.size / stages.train.counts.size, 1)
     decoder, example = _fit_decoder(
         transform, encoder, blocks, options, start.channel_weights, overlap
     )
@@ -180,5 +173,5 @@ def fit(job: FitJob) -> Fitted:
     held = stages.validation_windows(options.window * blocks.shape[1])
     payload_bytes = sum(len(codec.encode_block(block).payload) for block in held)
     report = {"integer_sndr_db": codec_sndr_db(codec, held), "ratio": 2 * held.size / payload_bytes}
-    weights = weights_of(network) | {f"decoder.{k}": v for k, v in weights_of(decoder).items()}
+    weights = weights_of(network) | weights_of(decoder, "decoder.")
     return Fitted(codec, weights, report, tuple(stages.history))
