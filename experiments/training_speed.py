@@ -1,7 +1,8 @@
 """DS-CAE1's training speed beside a plain eager loop: python -m experiments.training_speed
 
 Both take the same batches through the same layers. Ours is timed as users run it, with Lightning,
-validation and a checkpoint; the plain loop has none of those to pay for.
+validation and a checkpoint; the plain loop has none of those to pay for. Our batch norms freeze
+after the same share of the steps as in a default run; the plain loop's never do.
 """
 
 import statistics
@@ -67,7 +68,8 @@ def our_seconds(stages: Stages) -> float:
     scaling = ChannelScaling(stages.train.mean, stages.train.spread)
     network = conv_autoencoder(read_topology(stages.settings), scaling, 100)
     prune(network.encoder, "stochastic", 75)
-    freeze_at = stages.settings["trainer"]["freeze_norms_at"]
+    defaults = compose_settings("train", ["model=ds_cae1"])["trainer"]
+    freeze_at = STEPS * defaults["freeze_norms_at"] / defaults["steps"]
     schedule = stages.schedule("float", "trainer")
     start = time.perf_counter()
     stages.run(

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from lfpae.models.autoencoder import Autoencoder
-from lfpae.models.fast_convolutions import FirstConv2d, Upsample2d
+from lfpae.models.fast_convolutions import FastSequential
 from lfpae.models.scaling import AsImage, ChannelScaling, GlobalAveragePool
 
 # Running statistics are frozen early in training, so they average over many batches.
@@ -43,14 +43,14 @@ def conv_encoder(topology: Topology, scaling: ChannelScaling) -> nn.Sequential:
         layers[f"{name}_norm"] = nn.BatchNorm2d(conv.out_channels, momentum=_NORM_MOMENTUM)
         layers[f"{name}_relu"] = nn.ReLU(inplace=True)
 
-    add("conv", FirstConv2d(1, topology.stem, 3, 2, 1, bias=False))
+    add("conv", nn.Conv2d(1, topology.stem, 3, 2, 1, bias=False))
     for i, (inputs, (outputs, stride)) in enumerate(
         zip(topology.widths, topology.blocks, strict=False), 1
     ):
         add(f"depthwise{i}", nn.Conv2d(inputs, inputs, 3, stride, 1, groups=inputs, bias=False))
         add(f"pointwise{i}", nn.Conv2d(inputs, outputs, 1, bias=False))
     layers["pool"] = GlobalAveragePool()
-    return nn.Sequential(layers)
+    return FastSequential(layers)
 
 
 class ConvDecoder(nn.Module):
@@ -69,12 +69,13 @@ class ConvDecoder(nn.Module):
         layers: list[nn.Module] = []
         for i in reversed(range(len(topology.strides))):
             if topology.strides[i] == 2:
-                layers.append(Upsample2d(widths[i + 1], widths[i], sizes[i]))
+                extra = (1 - sizes[i][0] % 2, 1 - sizes[i][1] % 2)
+                layers.append(nn.ConvTranspose2d(widths[i + 1], widths[i], 3, 2, 1, extra))
             else:
                 # At stride 1, a transposed convolution is a convolution with its kernel flipped.
                 layers.append(nn.Conv2d(widths[i + 1], widths[i], 3, padding=1))
             layers.append(nn.ReLU(inplace=True))
-        self.layers = nn.Sequential(*layers[:-1])
+        self.layers = FastSequential(*layers[:-1])
 
     def forward(self, latents: Tensor) -> Tensor:
         features = self.latent_norm(latents)[:, :, None, None] * self.pictures

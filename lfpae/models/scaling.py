@@ -35,4 +35,6 @@ class GlobalAveragePool(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         # A latent is a small change on a large mean, which bfloat16 would round away.
-        return features.mean((2, 3), dtype=torch.float32)
+        sums = features.sum((2, 3), dtype=torch.float32)
+        # Not mean(), whose gradient divides every pixel and loses the channels-last layout.
+        return sums / (features.shape[2] * features.shape[3])

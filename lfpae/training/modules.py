@@ -55,9 +55,21 @@ class StageModule(pl.LightningModule):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         mask_gradients(self.network)
 
+    def configure_gradient_clipping(
+        self,
+        optimizer: torch.optim.Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        # Lightning refuses to clip for a fused optimiser under autocast, lest the gradients be
+        # scaled. In bfloat16 they never are.
+        if gradient_clip_val:
+            trainable = optimizer.param_groups[0]["params"]
+            nn.utils.clip_grad_norm_(trainable, gradient_clip_val, foreach=True)
+
     def configure_optimizers(self) -> OptimizerLRScheduler:
         trainable = [p for p in self.network.parameters() if p.requires_grad]
-        optimizer = torch.optim.Adam(trainable, self.schedule.learning_rate, foreach=True)
+        optimizer = torch.optim.Adam(trainable, self.schedule.learning_rate, fused=True)
         steps = self.schedule.steps
         rate = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(step, steps))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rate, "interval": "step"}}
@@ -88,7 +100,9 @@ class ReconstructionModule(StageModule):
         self._norms = [module for module in network.modules() if isinstance(module, norms)]
 
     def loss(self, counts: Tensor) -> Tensor:
+        live = self.global_step < self.freeze_norms_at
         for norm in self._norms:
-            norm.train(self.global_step < self.freeze_norms_at)
+            if norm.training != live:
+                norm.train(live)
         difference = (self.network(counts) - counts) / self.spread
         return (difference.abs() if self.error == "mae" else difference.square()).mean()
