@@ -1,0 +1,1 @@
+"""An integer encoder in the forms that a chip's tools take, a file for each target."""

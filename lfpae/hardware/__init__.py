@@ -1,0 +1,1 @@
+"""Models of the hardware that runs an encoder."""
