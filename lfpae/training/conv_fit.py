@@ -19,7 +19,7 @@ from lfpae.training.freezing import FLOAT, decoder_onnx, float_codec, load_weigh
 from lfpae.training.lowering import lower
 from lfpae.training.modules import ReconstructionModule
 from lfpae.training.pruning import prune
-from lfpae.training.quantisation import quantise_encoder
+from lfpae.training.quantisation import equalise_ranges, quantise_encoder
 from lfpae.training.schedule import Schedule, choice, number, whole_number
 from lfpae.training.scoring import codec_sndr_db, network_sndr_db
 from lfpae.training.stages import Stages
@@ -103,6 +103,7 @@ def fit(job: FitJob) -> Fitted:
         floating = float_codec(network, sample[:2])
         return Fitted(floating, weights | weights_of(network), report, tuple(stages.history))
 
+    equalise_ranges(network.encoder, sample)
     network.encoder = quantise_encoder(network.encoder, sample)
     train(quantised, 0, mixed=False)
     report["brevitas_sndr_db"] = network_sndr_db(network, held)

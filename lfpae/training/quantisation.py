@@ -1,6 +1,7 @@
 """A folded float encoder as a Brevitas one: int8 weights and 8-bit activations."""
 
 from collections import OrderedDict
+from itertools import pairwise
 
 import brevitas.nn as qnn
 import torch
@@ -17,6 +18,7 @@ _FIXED = {"scaling_impl_type": ScalingImplType.CONST}
 _CLIPPED_SHARE = 1e-5
 _HEADROOM = 1.5
 _LEAST_RANGE = 1e-3
+_MOST_IMBALANCE = 32
 
 
 def _peak(values: Tensor) -> float:
@@ -75,3 +77,27 @@ def quantise_encoder(encoder: nn.Sequential, windows: Tensor) -> nn.Sequential:
         elif isinstance(layer, GlobalAveragePool):
             layers["latents"] = _latent_quantiser(values)
     return nn.Sequential(layers).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+
+@torch.no_grad()
+def equalise_ranges(encoder: nn.Sequential, windows: Tensor) -> None:
+    """Scale weak channels up before each ReLU, and the next layer's weights for them down.
+
+    The folded `encoder` keeps its function, and those channels get more of their layer's 8 bits.
+    """
+    convs = [layer for layer in encoder if isinstance(layer, nn.Conv2d)]
+    following = dict(pairwise(convs))
+    values = windows
+    for layer in encoder:
+        values = layer(values)
+        if layer not in following:
+            continue
+        assert isinstance(layer, nn.Conv2d) and layer.bias is not None
+        peaks = values.amax((0, 2, 3)).clamp(min=_LEAST_RANGE)
+        # The root shares the imbalance with the next layer's weights, which have 8 bits too.
+        gains = (peaks.max() / peaks).clamp(max=_MOST_IMBALANCE).sqrt()[:, None, None]
+        layer.weight.mul_(gains[:, None])
+        layer.bias.mul_(gains.flatten())
+        after = following[layer]
+        after.weight.div_(gains if after.groups == 1 else gains[:, None])
+        values = values * gains

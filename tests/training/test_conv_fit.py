@@ -16,7 +16,7 @@ from lfpae.training import conv_fit
 from lfpae.training.folding import fold_batch_norms
 from lfpae.training.lowering import lower
 from lfpae.training.modules import StageModule
-from lfpae.training.quantisation import quantise_encoder
+from lfpae.training.quantisation import equalise_ranges, quantise_encoder
 from tests.training.jobs import small_job, small_recording
 
 MODEL = "model=ds_cae1"
@@ -57,7 +57,7 @@ def test_a_window_takes_512_bits_and_a_partial_one_comes_back_at_its_length(fitt
 
 
 @torch.no_grad()
-def test_folding_and_lowering_keep_the_function():
+def test_folding_equalising_and_lowering_keep_the_function():
     torch.manual_seed(0)
     scaling = ChannelScaling(np.arange(7) * 10.0, np.arange(1, 8) * 50.0)
     encoder = conv_encoder(Topology(16, ((16, 2), (64, 1))), scaling)
@@ -65,6 +65,9 @@ def test_folding_and_lowering_keep_the_function():
     for _ in range(100):
         encoder(windows)
     folded = fold_batch_norms(encoder)
+    before = folded.conv.weight.clone()
+    equalise_ranges(folded, windows)
+    assert (folded.conv.weight / before).max() > 1.05
     torch.testing.assert_close(folded(windows), encoder(windows), atol=1e-4, rtol=1e-4)
     quantised = quantise_encoder(folded, windows).eval()
     lowered = lower(quantised, 20, 7)
