@@ -11,7 +11,11 @@ model:
   blocks: [[16, 2], [64, 2], [64, 1], [64, 1]]  # width and stride
 
 trainer:
-  steps: 10000
-  learning_rate: 0.004
+  steps: 6000
+  batch_size: 64
+  learning_rate: 0.006
   loss: mse
   freeze_norms_at: 200
+
+quantize:
+  steps: 300

@@ -13,6 +13,7 @@ model:
 
 trainer:
   steps: 4000
+  batch_size: 16
   learning_rate: 0.001
 
 quantize:

@@ -1,0 +1,1 @@
+"""The studies of the two autoencoder papers, on any recording."""
