@@ -1,0 +1,80 @@
+"""The instruction format: two words that say which fields are not zero, then a word for each."""
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+
+import numpy as np
+
+
+class Opcode(IntEnum):
+    RECEIVE = 0
+    CONV = 1
+    DEPTHWISE = 2
+    SUM_POOL = 3
+    MAX_POOL = 4
+    BRANCH = 5
+    STREAM = 6
+    TABLE = 7
+    END = 8
+
+
+class Field(IntEnum):
+    """A field's bit in the mask. docs/raman.md gives the meanings."""
+
+    OPCODE, LAYER = range(2)
+    # Three operands, each with the same six fields.
+    A, A_FORMAT, A_TAG, A_STEP0, A_STEP1, A_STEP2 = range(2, 8)
+    B, B_FORMAT, B_TAG, B_STEP0, B_STEP1, B_STEP2 = range(8, 14)
+    OUT, OUT_FORMAT, OUT_TAG, OUT_STEP0, OUT_STEP1, OUT_STEP2 = range(14, 20)
+    COUNT0, COUNT1, COUNT2, CHANNEL_LOOP, B_SIGN, SEND = range(20, 26)
+    HEIGHT, WIDTH, CHANNELS, KERNEL_ROWS, KERNEL_COLUMNS = range(26, 31)
+    STRIDE_ROWS, STRIDE_COLUMNS, PAD_ROWS, PAD_COLUMNS = range(31, 35)
+    WEIGHTS, RUN, KEPT, INDICES, LFSR_TAPS, LFSR_SEEDS, BRANCHES = range(35, 42)
+    SCALES, SCALE_BYTES, CLAMP, LOW, HIGH, LOOKUP, LOOKUP_FORMAT, LOOKUP_FIRST = range(42, 50)
+
+
+# Offsets from an operand's first field, which is its address.
+FORMAT, TAG, STEP = 1, 2, 3
+# Two more columns of a decoded instruction: its length, and where its table starts, in words.
+WORDS, TABLE_AT = len(Field), len(Field) + 1
+
+Fields = Mapping[Field, int]
+
+
+def encode(fields: Fields, table: Sequence[int] = ()) -> list[int]:
+    present = sorted(field for field, value in fields.items() if value)
+    mask = sum(1 << field for field in present)
+    words = [mask, mask >> 32, *(fields[field] for field in present), *table]
+    return [int(word) & 0xFFFF_FFFF for word in words]
+
+
+def decode(words: np.ndarray) -> np.ndarray:
+    """A row for each instruction, and a column for each field."""
+    rows, at, signed = [], 0, words.view(np.int32)
+    while at < len(words):
+        mask = int(words[at]) | int(words[at + 1]) << 32
+        present = [field for field in Field if mask >> field & 1]
+        row = np.zeros(TABLE_AT + 1, np.int64)
+        row[WORDS] = 2 + len(present)
+        row[present] = signed[at + 2 : at + row[WORDS]]
+        row[TABLE_AT] = at = at + row[WORDS]
+        if row[Field.OPCODE] == Opcode.TABLE:
+            at += 2 * row[Field.COUNT2]
+        rows.append(row)
+    return np.array(rows)
+
+
+def pass_span(op: np.ndarray, first: int, positions: int) -> tuple[int, int]:
+    """The input's bytes that the cache must hold for `positions` outputs, from number `first`."""
+    width, height, columns = op[Field.WIDTH], op[Field.HEIGHT], op[Field.COUNT1]
+    start = end = 0
+    for position in range(first, first + positions):
+        top = position // columns * op[Field.STRIDE_ROWS] - op[Field.PAD_ROWS]
+        left = position % columns * op[Field.STRIDE_COLUMNS] - op[Field.PAD_COLUMNS]
+        if position == first:
+            # A tall kernel comes back to the start of its top row.
+            start = max(top, 0) * width + (max(left, 0) if op[Field.KERNEL_ROWS] == 1 else 0)
+        bottom = min(top + op[Field.KERNEL_ROWS], height) - 1
+        end = max(end, bottom * width + min(left + op[Field.KERNEL_COLUMNS], width))
+    position_bytes = op[Field.CHANNELS] * abs(op[Field.A_FORMAT])
+    return start * position_bytes, end * position_bytes
