@@ -8,3 +8,5 @@ ratio: null
 max_packet_bytes: null
 # Whether the file whose size is reported holds the decoder.
 embed: true
+# Also score each interval of this many seconds by itself.
+interval_s: null

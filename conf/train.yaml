@@ -15,3 +15,12 @@ ratio: null
 seed: 0
 # Go on from the checkpoints of an interrupted run; false starts afresh.
 resume: true
+# A model folder whose weights to start from. Without model=, its design is taken too.
+init: null
+
+data:
+  fraction: null  # the first share of each training part to use: a number, or one for each recording
+
+# Stored with the model, for `lfpae calibrate`.
+calibration:
+  learning_rate: 0.001

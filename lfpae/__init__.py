@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 # Imported on first use, so that `import lfpae` and `lfpae --help` stay quick.
 _HOMES = {
+    "CalibrateResult": "workflows.calibrate",
     "CompressResult": "workflows.compress",
     "DecompressResult": "workflows.decompress",
     "EvaluateResult": "workflows.evaluate",
@@ -15,19 +16,23 @@ _HOMES = {
     "StreamDecoder": "workflows.stream_decoder",
     "StreamEncoder": "workflows.stream_encoder",
     "StreamSpan": "workflows.stream_decoder",
+    "SweepResult": "workflows.sweep",
     "TrainResult": "workflows.train",
+    "calibrate": "workflows.calibrate",
     "compress": "workflows.compress",
     "decompress": "workflows.decompress",
     "evaluate": "workflows.evaluate",
     "info": "workflows.info",
     "load_model": "workflows.inputs",
     "open_recording": "workflows.inputs",
+    "sweep": "workflows.sweep",
     "synthetic_recording": "recordings.synthetic",
     "train": "workflows.train",
 }
 
 # Spelt out, because type checkers read only a literal list.
 __all__ = [
+    "CalibrateResult",
     "CompressResult",
     "DecompressResult",
     "EvaluateResult",
@@ -38,13 +43,16 @@ __all__ = [
     "StreamDecoder",
     "StreamEncoder",
     "StreamSpan",
+    "SweepResult",
     "TrainResult",
+    "calibrate",
     "compress",
     "decompress",
     "evaluate",
     "info",
     "load_model",
     "open_recording",
+    "sweep",
     "synthetic_recording",
     "train",
 ]
@@ -54,6 +62,7 @@ if TYPE_CHECKING:
     from lfpae.errors import LfpaeError
     from lfpae.recordings.recording import Recording
     from lfpae.recordings.synthetic import synthetic_recording
+    from lfpae.workflows.calibrate import CalibrateResult, calibrate
     from lfpae.workflows.compress import CompressResult, compress
     from lfpae.workflows.decompress import DecompressResult, decompress
     from lfpae.workflows.evaluate import EvaluateResult, evaluate
@@ -61,6 +70,7 @@ if TYPE_CHECKING:
     from lfpae.workflows.inputs import load_model, open_recording
     from lfpae.workflows.stream_decoder import StreamDecoder, StreamSpan
     from lfpae.workflows.stream_encoder import StreamEncoder
+    from lfpae.workflows.sweep import SweepResult, sweep
     from lfpae.workflows.train import TrainResult, train
 
 

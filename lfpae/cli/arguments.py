@@ -8,8 +8,9 @@ from pathlib import Path
 
 from lfpae.errors import LfpaeError
 
-_SETTING = re.compile(r"[+~]*[A-Za-z_][\w.]*=", re.ASCII)
-_FLAGS = ("--json", "--help", "-h", "--version")
+_SETTING = re.compile(r"[+~]*[A-Za-z_][\w.]*=|hydra/\w+=", re.ASCII)
+_FLAGS = ("--json", "--help", "-h", "--version", "-m", "--multirun")
+_NAMED_PATHS = ("out=", "init=")
 
 
 @dataclass(frozen=True)
@@ -18,10 +19,15 @@ class Arguments:
     out: Path | None
     overrides: tuple[str, ...]
     flags: frozenset[str]
+    init: Path | None = None
 
     @property
     def wants_help(self) -> bool:
         return bool(self.flags & {"--help", "-h"})
+
+    @property
+    def wants_sweep(self) -> bool:
+        return bool(self.flags & {"--multirun", "-m"})
 
     @property
     def required_out(self) -> Path:
@@ -31,16 +37,18 @@ class Arguments:
 
 
 def parse_arguments(words: Sequence[str]) -> Arguments:
-    paths, overrides, flags, out = [], [], set(), None
+    paths, overrides, flags = [], [], set()
+    named: dict[str, Path] = {}
     for word in words:
         if word in _FLAGS:
             flags.add(word)
         elif os.path.lexists(word):
             paths.append(Path(word))
-        elif word.startswith("out="):
-            if out is not None or word == "out=":
-                raise LfpaeError("out= takes one path. Give it once, as out=PATH.")
-            out = Path(os.path.expanduser(word.removeprefix("out=")))  # noqa: PTH111 never raises
+        elif word.startswith(_NAMED_PATHS):
+            name, _, path = word.partition("=")
+            if name in named or not path:
+                raise LfpaeError(f"{name}= takes one path. Give it once, as {name}=PATH.")
+            named[name] = Path(os.path.expanduser(path))  # noqa: PTH111 never raises
         elif _SETTING.match(word):
             overrides.append(word)
         elif word.startswith("-"):
@@ -51,4 +59,6 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
             raise LfpaeError("An argument is empty. Give a path in its place.")
         else:
             paths.append(Path(word))
-    return Arguments(tuple(paths), out, tuple(overrides), frozenset(flags))
+    return Arguments(
+        tuple(paths), named.get("out"), tuple(overrides), frozenset(flags), named.get("init")
+    )

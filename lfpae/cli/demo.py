@@ -15,7 +15,7 @@ COMMAND = Command(
     usage="[out=DIR]",
     description="""\
 Train on a synthetic recording, compress and decompress its test part, print the scores, and draw
-the best, median and worst channels. It takes every setting that train does.""",
+the best, median and worst channels. It takes the settings of train, but for init=.""",
     paths=(0, 0),
     run=lambda given: demo(given.out, settings=given.overrides),
     rows=_rows,

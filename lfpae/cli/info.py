@@ -13,16 +13,23 @@ def _recording_rows(facts: Facts) -> list[Row]:
 
 def _model_rows(facts: Facts) -> list[Row]:
     rows = [("Model", _model_name(facts)), *text.signal_rows(facts)]
-    for source in facts["trained_on"] or ():
-        name = text.labelled(source["name"], source["synthetic"])
-        share = f"{source['split']['train']:,} of {source['samples']:,} samples"
-        rows.append(("Trained on", f"{name}: {share}"))
+    if facts["started_from"]:
+        rows.append(("Started from", _model_name(facts["started_from"])))
+    rows += [("Trained on", _share(source)) for source in facts["trained_on"]]
+    for calibration in facts["calibrations"]:
+        kept = "; the old decoder was kept" if calibration["kept_old_decoder"] else ""
+        rows.append(("Calibrated on", _share(calibration["calibrated_on"]) + kept))
     codec = ", ".join(f"{key} {value}" for key, value in facts["codec_facts"].items())
     rows.append(("Codec", codec))
     if test := facts["test"]:
         rows.append(("Scored on", text.labelled("the test part", test["synthetic"])))
         rows += [*text.score_rows(test), *text.encoding_rows(test)]
     return rows
+
+
+def _share(source: Facts) -> str:
+    name = text.labelled(source["name"], source["synthetic"])
+    return f"{name}: {source['split']['train']:,} of {source['samples']:,} samples"
 
 
 def _lfpz_rows(facts: Facts) -> list[Row]:
@@ -37,7 +44,7 @@ def _lfpz_rows(facts: Facts) -> list[Row]:
 
 
 def _model_name(facts: Facts) -> str:
-    return f"{facts['model']}, hash {facts['fingerprint'][:12]}"
+    return f"{text.model_name(facts)}, hash {facts['fingerprint'][:12]}"
 
 
 def _rows(result: InfoResult) -> list[Row]:

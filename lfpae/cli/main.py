@@ -26,6 +26,7 @@ COMMANDS = {
     "demo": "Train, compress, decompress and score on synthetic data",
     "info": "Describe a recording, a model folder or a .lfpz file",
     "train": "Train a model on recordings, and score it on their last part",
+    "calibrate": "Train a model's decoder again on a new recording; the encoder stays",
     "compress": "Compress a recording into a .lfpz file",
     "decompress": "Turn a .lfpz file back into a .npy file",
     "evaluate": "Score a model on a recording: fidelity and rate",
@@ -36,11 +37,18 @@ class _Terminated(BaseException):
     """SIGTERM, which is how a job scheduler ends a run."""
 
 
+class _Shortfall(Exception):
+    """Holds a result to print, and why the command has failed all the same."""
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _notices_on_stderr(), _unwinding_on_sigterm():
             text = _respond(list(sys.argv[1:] if argv is None else argv))
         _show(text)
+    except _Shortfall as shortfall:
+        _show(shortfall.args[0])
+        return _fail(shortfall.args[1])
     except LfpaeError as error:
         return _fail(str(error))
     except OSError as error:
@@ -85,12 +93,18 @@ def _respond(words: list[str]) -> str:
     command: Command = import_module(f"lfpae.cli.{name}").COMMAND
     if arguments.wants_help:
         return _command_help(name, command, arguments)
+    if arguments.wants_sweep:
+        command = import_module("lfpae.cli.multirun").sweeping_command(name)
     _check_arguments(name, command, arguments)
     with redirect_stdout(sys.stderr):  # Lightning and some readers print
         result = command.run(arguments)
     if "--json" in arguments.flags:
-        return json.dumps(result.to_json(), allow_nan=False)
-    return format_rows(command.rows(result))
+        text = json.dumps(result.to_json(), allow_nan=False)
+    else:
+        text = format_rows(command.rows(result))
+    if shortfall := command.shortfall(result):
+        raise _Shortfall(text, shortfall)
+    return text
 
 
 def _check_arguments(name: str, command: "Command", arguments: Arguments) -> None:
@@ -104,6 +118,8 @@ def _check_arguments(name: str, command: "Command", arguments: Arguments) -> Non
         raise LfpaeError(f"{name} has no use for {str(arguments.paths[most])!r}.\n{usage}")
     if arguments.out is not None and "out=" not in command.usage:
         raise LfpaeError(f"{name} writes no file, so leave out out=.\n{usage}")
+    if arguments.init is not None and "init=" not in command.usage:
+        raise LfpaeError(f"Only train starts from a model, so leave out init=.\n{usage}")
 
 
 def _overview() -> str:
@@ -112,16 +128,18 @@ def _overview() -> str:
         "Usage: lfpae COMMAND [PATH...] [name=value...] [--json]\n\n"
         f"{format_rows(list(COMMANDS.items()), indent=2)}\n\n"
         "  --json      Print one JSON object on stdout, and all else on stderr\n"
+        "  -m          With train or evaluate: run every combination of name=a,b settings\n"
         "  --help      After a command: its arguments and settings\n"
         "  --version   Print the version"
     )
 
 
 def _command_help(name: str, command: "Command", arguments: Arguments) -> str:
+    overrides = () if arguments.wants_sweep else arguments.overrides
     groups = [f"{group}={'|'.join(names)}" for group, names in group_choices(name).items()]
     values = [
         f"{key}={value if isinstance(value, str) else json.dumps(value, separators=(',', ':'))}"
-        for key, value in flatten(compose_settings(name, arguments.overrides)).items()
+        for key, value in flatten(compose_settings(name, overrides)).items()
     ]
     choices = [line for line in groups if not line.endswith(("=", "=default"))]
     sections = [f"Usage: lfpae {name} {command.usage} [--json]", command.description]

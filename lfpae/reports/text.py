@@ -35,6 +35,42 @@ def evaluation_rows(facts: Facts, part: str = "") -> list[Row]:
         *score_rows(facts),
         *encoding_rows(facts),
         *cost_rows(facts["codec_facts"]),
+        *over_time_rows(facts["over_time"] or ()),
+    ]
+
+
+def model_name(facts: Facts) -> str:
+    return facts["model"] + (" (float, for study)" if facts.get("float") else "")
+
+
+def over_time_rows(intervals: Sequence[Facts]) -> list[Row]:
+    spans = [(f"{part['start_s']:.7g} to {part['stop_s']:.7g} s", part) for part in intervals]
+    return score_table("Over time", spans)
+
+
+def score_table(title: str, scored: Sequence[tuple[str, Facts]]) -> list[Row]:
+    """A line for each named set of scores. The name comes last, since it may be of any width."""
+    rows = [(title, f"{'SNDR, dB':>9}  {'Local, dB':>9}  {'R²':>9}")] if scored else []
+    for name, facts in scored:
+        columns = (("sndr_db", ".2f"), ("local_sndr_db", ".2f"), ("r2", ".4f"))
+        figures = (f"{_number(facts[key], style):>9}" for key, style in columns)
+        rows.append(("", "  ".join([*figures, name])))
+    return rows
+
+
+def calibration_rows(facts: Facts) -> list[Row]:
+    split, validation = facts["calibrated_on"]["split"], facts["validation"]
+    train_s, validation_s = (split[part] / facts["fs"] for part in ("train", "validation"))
+    old, new = (_number(validation[f"{key}_sndr_db"], ".2f") for key in ("old", "retrained"))
+    chosen = "the OLD one is kept" if facts["kept_old_decoder"] else "retrained"
+    fell = ": it FELL" if (facts["gain_db"] or 0) < 0 else ""
+    return [
+        *subject_rows(facts, "the test part of "),
+        ("Calibrated on", f"the first {train_s:.1f} s, validated on the next {validation_s:.1f} s"),
+        ("Encoder", f"unchanged, hash {facts['fingerprint'][:12]}"),
+        ("Decoder", f"{chosen} (on the validation part: old {old} dB, retrained {new} dB)"),
+        *score_table("Held out", [(name, facts[name]) for name in ("before", "after")]),
+        ("Gain", f"{_number(facts['gain_db'], '+.2f')} dB of held-out SNDR{fell}"),
     ]
 
 
@@ -42,7 +78,7 @@ def subject_rows(facts: Facts, part: str = "") -> list[Row]:
     trained = ", trained on synthetic data" if facts["model_synthetic"] else ""
     size = f"{facts['channels']:,} channels, {facts['samples'] / facts['fs']:g} s"
     return [
-        ("Model", facts["model"] + trained),
+        ("Model", model_name(facts) + trained),
         ("Recording", f"{part}{labelled(facts['recording'], facts['synthetic'])}: {size}"),
     ]
 
@@ -118,6 +154,8 @@ def value_ratio_rows(codec: Facts) -> list[Row]:
 
 
 def file_row(facts: Facts) -> Row:
+    if facts["file_bytes"] is None:
+        return "Whole file", "none: a float model writes no file; its rate is of 32-bit latents"
     embedded = f"{facts['embedded_bytes']:,} ({facts['embedded_share']:.0%}) embedded decoder"
     if not facts["embedded_bytes"]:
         embedded = "no embedded decoder"

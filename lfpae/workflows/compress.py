@@ -13,7 +13,7 @@ from lfpae.workflows.inputs import (
     ModelLike,
     PathLike,
     RecordingLike,
-    load_model,
+    load_integer_model,
     open_lfp,
     paths_among,
 )
@@ -46,7 +46,7 @@ def compress(
     if path.exists():
         refuse_overwriting_input(path, _files_of(paths_among(model, recording)))
     check_output(path, chosen["overwrite"])
-    loaded = load_model(model)
+    loaded = load_integer_model(model)
     opened = open_lfp(recording, chosen, loaded.signal)
     with atomic_files([path], chosen["overwrite"]) as (partial,), partial.open("wb") as file:
         encoding = encode_recording(

@@ -16,7 +16,13 @@ from lfpae.progress import log, progress_bar
 from lfpae.recordings.npy_writer import write_npy
 from lfpae.recordings.recording import SignalInfo
 from lfpae.settings import Overrides, compose_settings
-from lfpae.workflows.inputs import ModelLike, PathLike, load_model, paths_among
+from lfpae.workflows.inputs import (
+    ModelLike,
+    PathLike,
+    load_integer_model,
+    paths_among,
+    refuse_float_file,
+)
 from lfpae.workflows.signal_facts import signal_facts
 
 
@@ -78,10 +84,11 @@ def decompress(
 
 
 def _codec_for(reader: LfpzReader, model: ModelLike | None) -> Codec:
+    refuse_float_file(reader)
     header = reader.header
     wanted = f"the {header.model_name} model with hash {header.fingerprint[:12]}"
     if model is not None:
-        loaded = load_model(model)
+        loaded = load_integer_model(model)
         if loaded.fingerprint != header.fingerprint:
             cure = "Give that one" + (
                 ", or none: the file has a decoder" if reader.embedded else ""

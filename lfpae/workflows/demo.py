@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lfpae.errors import LfpaeError
 from lfpae.files import atomic_folder
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.recordings.conditioning import to_lfp
@@ -45,6 +46,8 @@ class DemoResult:
 
 def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> DemoResult:
     chosen = compose_settings("demo", settings)
+    if chosen["quantize"]["method"] == "none":
+        raise LfpaeError("The demo compresses, which a float model cannot. Leave out quantize=.")
     path = Path(chosen["out"] if out is None else out)
     recording = to_lfp(synthetic_recording(**chosen["synthetic"], seed=chosen["seed"]))
     with atomic_folder(path, chosen["overwrite"], _MARKER, _FORMAT.encode()) as folder:

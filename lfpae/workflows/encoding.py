@@ -32,8 +32,9 @@ class Encoding:
     synthetic: bool
     model_synthetic: bool
     rate: Rate
-    file_bytes: int
-    embedded_bytes: int
+    # None for a float model, which writes no file.
+    file_bytes: int | None
+    embedded_bytes: int | None
     clipped_inputs: int
     clipped_activations: int
     codec: dict[str, Any]
@@ -43,8 +44,10 @@ class Encoding:
     ratio_met: bool | None = None
 
     def to_json(self) -> dict[str, Any]:
+        share = self.file_bytes and (self.embedded_bytes or 0) / self.file_bytes
         return {
             "model": self.model,
+            "float": self.codec.get("float", False),
             "recording": self.recording,
             "synthetic": self.synthetic,
             "model_synthetic": self.model_synthetic,
@@ -56,7 +59,7 @@ class Encoding:
             "ratio_met": self.ratio_met,
             "file_bytes": self.file_bytes,
             "embedded_bytes": self.embedded_bytes,
-            "embedded_share": self.embedded_bytes / self.file_bytes,
+            "embedded_share": share,
             "clipped_inputs": self.clipped_inputs,
             "clipped_activations": self.clipped_activations,
             "codec_facts": self.codec,
@@ -124,6 +127,7 @@ def encode_recording(
         )
     latency_samples = (1 + codec.lookahead_windows) * codec.window_samples
     complaint = None if watch is None else watch.complaint()
+    embedded_bytes = len(model.parts.encoder) + len(model.parts.decoder) if embed else 0
     return Encoding(
         model=model.name,
         recording=recording.name,
@@ -139,8 +143,8 @@ def encode_recording(
             link_bytes=totals["link_bytes"],
             largest_packet_bytes=totals["largest"],
         ),
-        file_bytes=sink.written_bytes,
-        embedded_bytes=len(model.parts.encoder) + len(model.parts.decoder) if embed else 0,
+        file_bytes=None if codec.study_only else sink.written_bytes,
+        embedded_bytes=None if codec.study_only else embedded_bytes,
         clipped_inputs=clipped,
         clipped_activations=totals["clipped_activations"],
         codec={"latency_ms": 1e3 * latency_samples / info.fs_hz} | codec.describe(),

@@ -8,7 +8,15 @@ from lfpae.container.lfpz import LfpzReader, is_lfpz
 from lfpae.container.model_folder import Model, is_model_folder
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, compose_settings
-from lfpae.workflows.inputs import ModelLike, RecordingLike, load_model, open_source, paths_among
+from lfpae.workflows.inputs import (
+    ModelLike,
+    RecordingLike,
+    load_model,
+    open_source,
+    paths_among,
+    refuse_float_file,
+)
+from lfpae.workflows.provenance import lineage
 from lfpae.workflows.signal_facts import signal_facts
 
 
@@ -46,18 +54,21 @@ def _recording_facts(recording: Recording) -> dict[str, Any]:
 
 
 def _model_facts(model: Model) -> dict[str, Any]:
-    stored = ("seed", "trained_on", "test", "report", "settings", "versions")
+    stored = ("seed", "test", "test_by_recording", "report", "settings", "versions")
     return {
         "model": model.name,
+        "float": model.codec.study_only,
         "fingerprint": model.fingerprint,
         **signal_facts(model.signal),
         "codec_facts": model.codec.describe(),
+        **lineage(model),
         **{key: model.manifest.get(key) for key in stored},
     }
 
 
 def _lfpz_facts(path: Path, recover: bool) -> dict[str, Any]:
     with LfpzReader(path, recover) as reader:
+        refuse_float_file(reader)
         header, payload_bytes = reader.header, reader.payload_bytes
         gaps = reader.gaps() if recover else []
         samples = header.samples - sum(gap.stop - gap.start for gap in gaps)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from lfpae.container.lfpz import is_lfpz
+from lfpae.codecs.float_autoencoder import FloatAutoencoderCodec
+from lfpae.container.lfpz import LfpzReader, is_lfpz
 from lfpae.container.model_folder import Model, is_model_folder
 from lfpae.container.model_folder import load_model as load_model_folder
 from lfpae.errors import LfpaeError
@@ -42,6 +43,25 @@ def open_recording(
 def load_model(model: ModelLike) -> Model:
     """Load a model folder. Nothing in it is run as code."""
     return model if isinstance(model, Model) else load_model_folder(Path(model))
+
+
+def load_integer_model(model: ModelLike) -> Model:
+    """A model for files and links, whose bytes must be the same on every machine."""
+    loaded = load_model(model)
+    if loaded.codec.study_only:
+        raise LfpaeError(
+            f"{loaded.path or loaded.name} is a float model, for study: it has no bitstream.\n"
+            "Train an integer one from it: lfpae train REC init=MODEL quantize=int8 out=MODEL2"
+        )
+    return loaded
+
+
+def refuse_float_file(reader: LfpzReader) -> None:
+    if reader.header.codec_kind == FloatAutoencoderCodec.kind:
+        raise LfpaeError(
+            f"{reader.path} names a float model, and lfpae writes no such file. "
+            "Compress the recording again, with an integer model."
+        )
 
 
 def open_source(

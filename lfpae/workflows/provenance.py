@@ -1,6 +1,7 @@
 """What a model was trained on, in terms that do not depend on where the files were."""
 
 import hashlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,36 @@ def source_record(recording: Recording, split: Split) -> dict[str, Any]:
     }
 
 
+def lineage(model: Model) -> dict[str, Any]:
+    """The keys of a manifest that say where a model came from. Older ones lack some."""
+    empty: dict[str, Any] = {"trained_on": [], "started_from": None, "calibrations": []}
+    return {key: model.manifest.get(key, nothing) for key, nothing in empty.items()}
+
+
+def model_record(model: Model) -> dict[str, Any]:
+    """The hashes of its files tell a model from its calibrated copy; the fingerprint does not."""
+    files = model.manifest["files"]
+    return {"model": model.name, "fingerprint": model.fingerprint, "files": files, **lineage(model)}
+
+
 def was_trained_on(model: Model, recording: Recording) -> bool:
     """Whether the model saw this very recording. A part or a changed copy is not recognised."""
-    known = {source["fingerprint"] for source in model.manifest.get("trained_on", ())}
-    return fingerprint(recording) in known
+    return saw_part_of(model, recording, recording.samples)
+
+
+def saw_part_of(model: Model, recording: Recording, last_samples: int) -> bool:
+    """Whether less than the recording's `last_samples` was held out from some fit of the model."""
+    wanted = fingerprint(recording)
+    return any(
+        source["fingerprint"] == wanted and source["split"]["test"] < last_samples
+        for source in _sources(lineage(model))
+    )
+
+
+def _sources(record: dict[str, Any] | None) -> Iterator[dict[str, Any]]:
+    while record is not None:
+        yield from record["trained_on"]
+        for calibration in record["calibrations"]:
+            if not calibration["kept_old_decoder"]:
+                yield calibration["calibrated_on"]
+        record = record["started_from"]

@@ -7,7 +7,7 @@ from lfpae.container.link_packet import SEQUENCE_MODULUS, frame_packet
 from lfpae.errors import LfpaeError
 from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN
 from lfpae.workflows.encoding import encode_options
-from lfpae.workflows.inputs import ModelLike, load_model
+from lfpae.workflows.inputs import ModelLike, load_integer_model
 
 
 def sequence_period(codec: Codec) -> int:
@@ -25,7 +25,7 @@ class StreamEncoder:
         self, model: ModelLike, *, ratio: float | None = None, max_packet_bytes: int | None = None
     ) -> None:
         options = encode_options({"ratio": ratio, "max_packet_bytes": max_packet_bytes})
-        self._codec = codec = load_model(model).codec
+        self._codec = codec = load_integer_model(model).codec
         self._encode = codec.start_encoding(options)
         self._block = np.empty((codec.block_samples, codec.channels), np.int16)
         self._sent_windows, self._ended = 0, False

@@ -14,22 +14,38 @@ from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_i
 from lfpae.progress import log
 from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
-from lfpae.recordings.split import split_in_time
-from lfpae.settings import Overrides, Settings, compose_settings
+from lfpae.recordings.split import Split
+from lfpae.settings import Overrides, Settings
+from lfpae.training.dry_run import check_fit
+from lfpae.training.ranks import fit_on_devices
 from lfpae.workflows.encoding import encode_options
 from lfpae.workflows.evaluate import EvaluateResult, score_model
-from lfpae.workflows.inputs import PathLike, RecordingLike, load_model, open_lfp, paths_among
-from lfpae.workflows.provenance import source_record
+from lfpae.workflows.inputs import (
+    ModelLike,
+    PathLike,
+    RecordingLike,
+    load_model,
+    open_lfp,
+    paths_among,
+)
+from lfpae.workflows.provenance import model_record, source_record
+from lfpae.workflows.shares import training_splits
+from lfpae.workflows.starting import (
+    refuse_other_channels,
+    starting_model,
+    stored_model,
+    train_settings,
+)
 from lfpae.workflows.work_folder import work_folder
 
 # For each `model.family`, the module whose `fit` trains it. Imported on use: most load torch.
-_FIT_MODULES = {
+FIT_MODULES = {
     "conv_ae": "lfpae.training.conv_fit",
     "dense_ae": "lfpae.training.dense_fit",
     "transform": "lfpae.training.transform.fit",
 }
-# These say where a model goes, not what it is.
-_NOT_OF_THE_MODEL = ("out", "overwrite", "resume")
+# These say where a model goes or comes from, not what it is.
+_NOT_OF_THE_MODEL = ("out", "overwrite", "resume", "init")
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,8 @@ class TrainResult:
     model: Model
     # On the test part, which the fit never saw.
     test: EvaluateResult
+    # The same for each recording by itself, in the order given.
+    test_by_recording: tuple[EvaluateResult, ...]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -44,6 +62,8 @@ class TrainResult:
             **self.test.to_json(),
             "fingerprint": self.model.fingerprint,
             "trained_on": self.model.manifest["trained_on"],
+            "started_from": self.model.manifest["started_from"],
+            "test_by_recording": self.model.manifest["test_by_recording"],
             "report": self.model.manifest["report"],
         }
 
@@ -53,6 +73,7 @@ def train(
     out: PathLike,
     *,
     model: str | None = None,
+    init: ModelLike | None = None,
     ratio: float | None = None,
     seed: int | None = None,
     overwrite: bool = False,
@@ -60,10 +81,11 @@ def train(
 ) -> TrainResult:
     """Train on one recording or several, write the model folder, and score the test part.
 
+    `init` is a model to start from; without `model`, its design is taken too.
     If a run is interrupted, the same call resumes it from the checkpoints in OUT.checkpoints.
     """
-    chosen = compose_settings(
-        "train", settings, model=model, ratio=ratio, seed=seed, overwrite=overwrite
+    chosen = train_settings(
+        settings, init, model=model, ratio=ratio, seed=seed, overwrite=overwrite
     )
     sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
     return train_model(sources, Path(out), chosen, checkpoints_beside=Path(out))
@@ -75,16 +97,21 @@ def train_model(
     overwrite = settings["overwrite"]
     encode_options(settings)  # checks ratio=
     checks.whole(settings["seed"], "seed", 0, 2**32 - 1)
-    refuse_overwriting_input(out, paths_among(*sources))
+    init = starting_model(settings)
+    refuse_overwriting_input(out, paths_among(*sources, init))
     check_output_folder(out, overwrite, MANIFEST, MANIFEST_SIGNATURE)
     recordings = _open_alike(sources, settings)
-    splits = [split_in_time(recording, settings["data"]["split"]) for recording in recordings]
+    splits = training_splits(recordings, settings)
     training, validation, test = (_joined(parts) for parts in zip(*splits, strict=True))
-    trained_on = list(map(source_record, recordings, splits))
-    recipe = {key: value for key, value in settings.items() if key not in _NOT_OF_THE_MODEL}
-    name, signal = settings["model"]["name"], training.info
+    origin = _origin(recordings, splits, init)
+    name, signal, recipe = settings["model"]["name"], training.info, recipe_of(settings)
+    start = None
+    if init is not None:
+        refuse_other_channels(init, recordings[0])
+        start = stored_model(init)
+        signal = replace(signal, synthetic=signal.synthetic or init.signal.synthetic)
 
-    with work_folder(checkpoints_beside, [recipe, trained_on], settings["resume"]) as folder:
+    with work_folder(checkpoints_beside, [recipe, origin], settings["resume"]) as folder:
         log.info(
             "%s: %d channels at %g Hz; %.1f s to train, %.1f s to validate, %.1f s to test.",
             training.name,
@@ -92,23 +119,60 @@ def train_model(
             signal.fs_hz,
             *(part.samples / signal.fs_hz for part in (training, validation, test)),
         )
-        fitted = _fit_function(settings)(FitJob(training, validation, settings, folder))
+        job = FitJob(training, validation, settings, folder, start)
+        fitted = fit_on_devices(_fit_function(settings), job)
         # Scored from the very bytes that are stored, not from the objects that training left.
         parts = fitted.codec.save()
-        scored = score_model(Model(None, {"name": name}, parts, signal), test, EncodeOptions())
-        extra = {"trained_on": trained_on, "test": scored.to_json()}
+        stored = Model(None, {"name": name}, parts, signal)
+        scored = score_model(stored, test, EncodeOptions())
+        each = [scored]
+        if len(splits) > 1:
+            each = [score_model(stored, split.test, EncodeOptions()) for split in splits]
+        extra = origin | {
+            "test": scored.to_json(),
+            "test_by_recording": [result.to_json() for result in each],
+        }
         with atomic_folder(out, overwrite, MANIFEST, MANIFEST_SIGNATURE) as partial:
             save_model(
                 partial, fitted, name=name, signal=signal, settings=recipe, extra=extra, parts=parts
             )
-    return TrainResult(load_model(out), scored)
+    return TrainResult(load_model(out), scored, tuple(each))
+
+
+def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, Any]:
+    """Check the settings against the recordings. Gives the manifest's entries that they decide."""
+    encode_options(settings)
+    checks.whole(settings["seed"], "seed", 0, 2**32 - 1)
+    init = starting_model(settings)
+    refuse_overwriting_input(out, paths_among(*sources, init))
+    recordings = _open_alike(sources, settings)
+    if init is not None:
+        refuse_other_channels(init, recordings[0])
+    splits = training_splits(recordings, settings)
+    training, validation, _ = (_joined(parts) for parts in zip(*splits, strict=True))
+    start = None if init is None else stored_model(init)
+    check_fit(_fit_function(settings), FitJob(training, validation, settings, out, start))
+    return {"settings": recipe_of(settings), **_origin(recordings, splits, init)}
+
+
+def _origin(
+    recordings: Sequence[Recording], splits: Sequence[Split], init: Model | None
+) -> dict[str, Any]:
+    return {
+        "trained_on": list(map(source_record, recordings, splits)),
+        "started_from": None if init is None else model_record(init),
+    }
+
+
+def recipe_of(settings: Settings) -> Settings:
+    return {key: value for key, value in settings.items() if key not in _NOT_OF_THE_MODEL}
 
 
 def _fit_function(settings: Settings) -> Callable[[FitJob], Fitted]:
     family = settings["model"]["family"]
-    if family not in _FIT_MODULES:
+    if family not in FIT_MODULES:
         raise LfpaeError(f"There is no model.family={family}. Leave it out, and set model=.")
-    return import_module(_FIT_MODULES[family]).fit
+    return import_module(FIT_MODULES[family]).fit
 
 
 def _open_alike(sources: Sequence[RecordingLike], settings: Settings) -> list[Recording]:

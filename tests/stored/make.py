@@ -45,6 +45,10 @@ def make(name, *settings):
         training = lfpae.synthetic_recording(seconds=20, channels=CHANNELS, seed=1)
         model = lfpae.train(training, folder / "model", settings=settings).model
         source = write_input(folder)
+        if model.codec.study_only:  # it writes no file, so its scores are what is kept
+            scores = lfpae.evaluate(model, source).scores.to_json()
+            (folder / "scores.json").write_text(json.dumps(scores) + "\n")
+            return
         lfpae.compress(model, source, folder / "embedded.lfpz")
         lfpae.compress(model, source, folder / "bare.lfpz", embed=False)
         lfpae.decompress(folder / "embedded.lfpz", folder / "decoded.npy")

@@ -12,9 +12,12 @@ from lfpae.container import model_folder
 from lfpae.container.lfpz import LfpzReader, header
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/input.npy"))
+# A float model writes no file.
+FLOAT_CASES = [case for case in CASES if (case / "scores.json").exists()]
+FILE_CASES = [case for case in CASES if case not in FLOAT_CASES]
 
 
-@pytest.fixture(params=CASES, ids=lambda path: path.name)
+@pytest.fixture(params=FILE_CASES, ids=lambda path: path.name)
 def case(request):
     return request.param
 
@@ -32,10 +35,11 @@ def test_every_codec_kind_and_todays_versions_have_a_case():
     manifests = [read_json(case / "model/manifest.json") for case in CASES]
     assert {manifest["codec_kind"] for manifest in manifests} == set(registry._CODECS)
     assert model_folder.FORMAT_VERSION in {manifest["format_version"] for manifest in manifests}
-    versions = {(case / "bare.lfpz").read_bytes()[8:10] for case in CASES}
+    versions = {(case / "bare.lfpz").read_bytes()[8:10] for case in FILE_CASES}
     assert header.FORMAT_VERSION.to_bytes(2, "little") in versions
 
 
+@pytest.mark.parametrize("case", CASES, ids=lambda path: path.name)
 def test_the_model_opens_whole(case):
     model, manifest = lfpae.load_model(case / "model"), read_json(case / "model/manifest.json")
     facts = lfpae.info(case / "model").to_json()
@@ -63,3 +67,11 @@ def test_the_files_decode_as_they_did(case, tmp_path, name, with_model):
 def test_the_encoder_writes_the_same_payloads(case, tmp_path):
     written = lfpae.compress(case / "model", case / "input.npy", tmp_path / "x.lfpz").path
     assert payloads(written) == payloads(case / "embedded.lfpz") == payloads(case / "bare.lfpz")
+
+
+@pytest.mark.parametrize("case", FLOAT_CASES, ids=lambda path: path.name)
+def test_a_float_model_scores_as_it_did(case):
+    scores = lfpae.evaluate(case / "model", case / "input.npy").scores
+    expected = read_json(case / "scores.json")
+    assert scores.channel_sndr_db == pytest.approx(expected["channel_sndr_db"], abs=0.01)
+    assert scores.mean_squared_error == pytest.approx(expected["mean_squared_error"], rel=1e-3)

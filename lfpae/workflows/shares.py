@@ -1,0 +1,62 @@
+"""`data.fraction`: how much of a recording a fit is given. The test part is never changed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from lfpae.errors import LfpaeError
+from lfpae.recordings import checks
+from lfpae.recordings.recording import Recording
+from lfpae.recordings.split import Split, split_in_time, time_span
+from lfpae.settings import Settings
+
+# At a low sampling rate, data.min_seconds alone would leave too few windows to validate on.
+_LEAST_CALIBRATION_WINDOWS = 64
+
+
+def training_splits(recordings: Sequence[Recording], settings: Settings) -> list[Split]:
+    """Each recording's split, with the first `data.fraction` of its training part."""
+    given = settings["data"]["fraction"]
+    fractions = given if isinstance(given, list) else [given] * len(recordings)
+    if len(fractions) != len(recordings):
+        raise LfpaeError(
+            f"data.fraction has {len(fractions)} values for {len(recordings)} recording(s). "
+            "Give one number, or one for each recording."
+        )
+    splits = []
+    for recording, fraction in zip(recordings, fractions, strict=True):
+        split = split_in_time(recording, settings["data"]["split"])
+        if fraction is not None and _checked(fraction) < 1:
+            samples = round(fraction * split.train.samples)
+            window = checks.positive(settings["model"].get("window", 1), "model.window")
+            if samples < window:
+                raise LfpaeError(
+                    f"data.fraction={fraction} leaves {samples:,} samples of {recording.name} to "
+                    "train on, which is less than one window. Raise it."
+                )
+            split = split._replace(train=time_span(split.train, 0, samples))
+        splits.append(split)
+    return splits
+
+
+def calibration_split(recording: Recording, data: Settings, window_samples: int) -> Split:
+    """Training and validation both lie in the first `data.fraction`, as `data.split` has them."""
+    if checks.number(data["min_seconds"], "data.min_seconds") < 0:
+        raise checks.refusal("data.min_seconds", "0 or more", data["min_seconds"])
+    share = max(
+        _checked(data["fraction"]) * recording.samples,
+        data["min_seconds"] * recording.fs_hz,
+        _LEAST_CALIBRATION_WINDOWS * window_samples,
+    )
+    whole = split_in_time(recording, data["split"])
+    available = recording.samples - whole.test.samples
+    if share >= available:
+        return whole
+    stop = round(share)
+    cut = max(stop * whole.train.samples // available, 1)
+    return Split(time_span(recording, 0, cut), time_span(recording, cut, stop), whole.test)
+
+
+def _checked(fraction: Any) -> float:
+    if not 0 < checks.number(fraction, "data.fraction") <= 1:
+        raise checks.refusal("data.fraction", "above 0 and at most 1", fraction)
+    return float(fraction)
