@@ -10,4 +10,5 @@ max_steps: null  # caps every stage, for a quick run
 checkpoint_steps: 500  # steps between validations, log rows and checkpoints
 patience: null  # stop after this many validations with no gain, and keep the best weights
 accelerator: auto  # a CUDA GPU if there is one; or cpu, gpu
+devices: 1  # GPUs, or CPU processes; they split each batch of batch_size among them
 precision: auto  # bfloat16 for float stages where the processor has it; or 32, bf16

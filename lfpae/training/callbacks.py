@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
+import torch
 
 from lfpae.progress import progress_bar
 
@@ -39,7 +40,8 @@ class StageLog(pl.Callback):
         if not self._losses:
             return
         row: Row = {"stage": self.stage, "step": trainer.global_step}
-        row["loss"] = sum(self._losses) / len(self._losses)
+        own = torch.tensor(self._losses, dtype=torch.float64, device=module.device).mean()
+        row["loss"] = float(trainer.strategy.reduce(own, reduce_op="mean"))
         row |= {name: float(value) for name, value in trainer.callback_metrics.items()}
         self.rows.append(row)
         self._losses.clear()

@@ -27,19 +27,16 @@ class KeepBest(pl.Callback):
         self.waited, self.best_db = state_dict["waited"], state_dict["best_db"]
         self.weights = state_dict["weights"]
 
-    def on_train_batch_start(
-        self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int
-    ) -> Any:
-        # Here, and not on validation, so that a stage resumed after it stopped stays stopped.
-        if self.waited >= self.patience:
-            trainer.should_stop = True
-            return -1
-        return None
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        # A stage resumed after it stopped stays stopped.
+        trainer.should_stop = self.waited >= self.patience
 
     def on_validation_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         if self.waited >= self.patience:
             return
         score = float(trainer.callback_metrics["val_sndr_db"])
         self.waited += 1
-        if score > self.best_db:
+        # Rank 0 decides: one that stopped alone would leave the others waiting.
+        if trainer.strategy.broadcast(score > self.best_db):
             self.best_db, self.waited, self.weights = score, 0, self._copy(module)
+        trainer.should_stop = self.waited >= self.patience

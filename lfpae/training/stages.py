@@ -18,6 +18,7 @@ from lfpae.codecs.fitting import FitJob
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.training.callbacks import Row, StageLog
+from lfpae.training.devices import Devices
 from lfpae.training.early_stopping import KeepBest
 from lfpae.training.modules import StageModule
 from lfpae.training.schedule import Schedule, choice, number, whole_number
@@ -74,15 +75,15 @@ class Stages:
         self._round_steps = whole_number(settings, "trainer.checkpoint_steps", 1)
         self._clip = number(settings, "trainer.gradient_clip", 0)
         self._precision = choice(settings, "trainer.precision", "auto", 32, "bf16")
-        self._accelerator = choice(settings, "trainer.accelerator", "auto", "cpu", "gpu")
-        if self._accelerator == "gpu" and not torch.cuda.is_available():
-            raise LfpaeError("PyTorch finds no CUDA GPU here. Use trainer.accelerator=cpu.")
+        self._devices = Devices.from_settings(settings)
         self._patience = None
         if settings["trainer"]["patience"] is not None:
             self._patience = whole_number(settings, "trainer.patience", 1)
         max_mb = number(settings, "data.max_train_mb", 1)
         self.train = WindowPool.read(job.train, window_samples, max_mb, "training")
         self.validation = WindowPool.read(job.validation, window_samples, max_mb / 8, "validation")
+        # After the data, which a dry run never reaches: it may be checking for another machine.
+        self._devices.check_present()
         self._epoch_windows = job.train.samples // window_samples
         torch.manual_seed(self.seed)
 
@@ -97,18 +98,18 @@ class Stages:
         return self.validation.tiled_windows(samples, most)
 
     def _trainer(self, steps: int, mixed: bool, callbacks: list[pl.Callback]) -> pl.Trainer:
-        fast = self._precision == "auto" and _has_fast_bfloat16(self._accelerator)
-        # Not Lightning's "auto": Apple's GPUs lack the float64 that the scores are summed in.
-        on_gpu = self._accelerator != "cpu" and torch.cuda.is_available()
+        fast = self._precision == "auto" and _has_fast_bfloat16(self._devices.accelerator)
         try:
             return pl.Trainer(
-                accelerator="cuda" if on_gpu else "cpu",
-                devices=1,
+                accelerator="cuda" if self._devices.on_gpu else "cpu",
+                devices=self._devices.count,
+                strategy=self._devices.strategy(),
+                use_distributed_sampler=False,
                 precision="bf16-mixed" if mixed and (fast or self._precision == "bf16") else 32,
                 max_steps=steps,
                 max_epochs=-1,
                 gradient_clip_val=self._clip or None,
-                callbacks=callbacks,
+                callbacks=[*self._devices.callbacks(), *callbacks],
                 plugins=[LightningEnvironment()],
                 logger=False,
                 enable_checkpointing=False,
@@ -130,7 +131,8 @@ class Stages:
 
         def batch(step: int) -> torch.Tensor:
             rng = np.random.default_rng([self.seed, zlib.crc32(schedule.name.encode()), step])
-            return torch.from_numpy(self.train.random_windows(rng, schedule.batch_size, crop))
+            whole = self.train.random_windows(rng, schedule.batch_size, crop)
+            return torch.from_numpy(self._devices.share(whole))
 
         if schedule.steps:
             self._folder.mkdir(parents=True, exist_ok=True)

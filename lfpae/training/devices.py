@@ -1,0 +1,92 @@
+"""The devices of one fit: Lightning's DDP for them, and each one's share of a batch."""
+
+import signal
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.strategies import DDPStrategy
+from torch import distributed, nn
+
+from lfpae.errors import LfpaeError
+from lfpae.settings import Settings
+from lfpae.training.schedule import choice, whole_number
+
+# A batch norm has no statistics with fewer.
+_LEAST_SHARE = 2
+
+
+@dataclass(frozen=True)
+class Devices:
+    count: int
+    accelerator: str
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        count = whole_number(settings, "trainer.devices", 1)
+        batch_size = whole_number(settings, "trainer.batch_size", _LEAST_SHARE)
+        if batch_size % count or batch_size < _LEAST_SHARE * count:
+            fitting = count * max(-(-batch_size // count), _LEAST_SHARE)
+            raise LfpaeError(
+                f"trainer.batch_size={batch_size} cannot be split evenly among {count} devices, "
+                f"{_LEAST_SHARE} or more to each. Use trainer.batch_size={fitting}."
+            )
+        return cls(count, choice(settings, "trainer.accelerator", "auto", "cpu", "gpu"))
+
+    @property
+    def on_gpu(self) -> bool:
+        # Not Lightning's "auto": Apple's GPUs lack the float64 that the scores are summed in.
+        return self.accelerator != "cpu" and torch.cuda.is_available()
+
+    def check_present(self) -> None:
+        if self.accelerator == "gpu" and not self.on_gpu:
+            raise LfpaeError("PyTorch finds no CUDA GPU here. Use trainer.accelerator=cpu.")
+        if self.on_gpu and self.count > (present := torch.cuda.device_count()):
+            raise LfpaeError(
+                f"trainer.devices={self.count} asks for more GPUs than the {present} here. "
+                "Lower it, or add trainer.accelerator=cpu."
+            )
+
+    def join(self, rank: int, store_path: str) -> None:
+        """Meet the other ranks through a file, where Lightning would listen on every interface."""
+        if self.on_gpu:
+            torch.cuda.set_device(rank)
+        store = distributed.FileStore(store_path, self.count)
+        backend = "nccl" if self.on_gpu else "gloo"
+        distributed.init_process_group(backend, store=store, rank=rank, world_size=self.count)
+
+    def share(self, batch: np.ndarray) -> np.ndarray:
+        return batch if self.count == 1 else np.split(batch, self.count)[distributed.get_rank()]
+
+    def strategy(self) -> DDPStrategy | str:
+        if self.count == 1:
+            return "auto"
+        if not distributed.is_initialized():
+            raise LfpaeError("This command trains on one device. Leave out trainer.devices.")
+        # A stage may leave some of its parameters out of the loss.
+        return DDPStrategy(find_unused_parameters=True)
+
+    def callbacks(self) -> list[pl.Callback]:
+        return [_InStep()] if self.count > 1 else []
+
+
+class _InStep(pl.Callback):
+    """Gives every rank the mean of their batch norms' running statistics."""
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        # Lightning's handler talks to the other ranks, and can hang. The parent ends them.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        kinds = nn.BatchNorm1d | nn.BatchNorm2d
+        self._norms = [layer for layer in module.modules() if isinstance(layer, kinds)]
+
+    def on_train_batch_end(
+        self, trainer: pl.Trainer, module: pl.LightningModule, outputs: Any, batch: Any, index: int
+    ) -> None:
+        live = [norm for norm in self._norms if norm.training]
+        own = [norm.get_buffer(name) for norm in live for name in ("running_mean", "running_var")]
+        if own:
+            means = trainer.strategy.reduce(torch.cat(own), reduce_op="mean")
+            for statistic, mean in zip(own, means.split(list(map(len, own))), strict=True):
+                statistic.copy_(mean)
