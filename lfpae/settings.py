@@ -15,8 +15,8 @@ Settings = dict[str, Any]
 # {"trainer.steps": 100} from Python, or ["trainer.steps=100"] as on the command line.
 Overrides = Mapping[str, object] | Sequence[str]
 
-# Hydra keeps its search path in a global.
-_HYDRA_LOCK = threading.Lock()
+# Hydra keeps its search path in a global. Re-entrant, as a sweep's runs start inside Hydra.
+_HYDRA_LOCK = threading.RLock()
 
 
 def shipped_folder(name: str) -> Path:
@@ -29,8 +29,8 @@ def shipped_folder(name: str) -> Path:
 def compose_settings(command: str, overrides: Overrides | None = None, **common: Any) -> Settings:
     """conf/COMMAND.yaml, changed by those of `common` that are not None, then by `overrides`."""
     given = {key: value for key, value in common.items() if value is not None}
-    lines = _override_lines(given) + _override_lines(overrides or ())
-    with _own_hydra():
+    lines = override_lines(given) + override_lines(overrides or ())
+    with own_hydra():
         groups = group_choices(command)
         choices = [line for line in lines if _key(line) in groups]
         for line in choices:
@@ -80,7 +80,7 @@ def nearest_names(name: str, valid: Iterable[str]) -> list[str]:
 
 
 @contextmanager
-def _own_hydra() -> Iterator[None]:
+def own_hydra() -> Iterator[None]:
     """Point Hydra at our configs, then give a caller's own Hydra app its state back."""
     from hydra import initialize_config_dir
     from hydra.core.global_hydra import GlobalHydra
@@ -111,6 +111,8 @@ def _compose(command: str, lines: list[str]) -> Settings:
         settings: Any = OmegaConf.to_container(compose(command, lines), resolve=True)
     except (HydraException, OmegaConfBaseException) as error:
         cause = str(error.__cause__ or error).partition("\n")[0]
+        if "Ambiguous value" in cause:
+            cause += ". To sweep over the values, add -m."
         raise LfpaeError(
             f"Cannot apply the settings: {cause}\n"
             "Write a list as key=[a,b], and text with spaces or signs as \"key='a b'\"."
@@ -118,20 +120,20 @@ def _compose(command: str, lines: list[str]) -> Settings:
     return settings
 
 
-def _override_lines(overrides: Overrides) -> list[str]:
+def override_lines(overrides: Overrides) -> list[str]:
     if isinstance(overrides, Mapping):
-        return [f"{key}={_in_grammar(value)}" for key, value in flatten(overrides).items()]
+        return [f"{key}={in_grammar(value)}" for key, value in flatten(overrides).items()]
     return [overrides] if isinstance(overrides, str) else list(overrides)
 
 
-def _in_grammar(value: Any) -> str:
+def in_grammar(value: Any) -> str:
     """A Python value as Hydra's override grammar spells it."""
     from hydra.core.override_parser.types import Quote, QuotedString
 
     if hasattr(value, "tolist"):  # NumPy's scalars and arrays
         value = value.tolist()
     if isinstance(value, list | tuple | range):
-        return f"[{','.join(map(_in_grammar, value))}]"
+        return f"[{','.join(map(in_grammar, value))}]"
     if isinstance(value, str | os.PathLike):
         return QuotedString(os.fspath(value).replace("${", r"\${"), Quote.single).with_quotes()
     return "null" if value is None else str(value)
@@ -148,10 +150,13 @@ def _check_choice(line: str, choices: list[str]) -> None:
     group, choice = _key(line), line.partition("=")[2].strip("'\"")
     if choice not in choices:
         listed = ", ".join(choices)
-        raise LfpaeError(f"There is no {group}={choice}. Choose from: {listed}.")
+        sweep = " To sweep over several, add -m." if "," in choice else ""
+        raise LfpaeError(f"There is no {group}={choice}. Choose from: {listed}.{sweep}")
 
 
 def _check_name(key: str, valid: list[str], command: str) -> None:
+    if key.startswith(("hydra/", "hydra.")):
+        raise LfpaeError(f"{key} is a setting of sweeps. Use it with `lfpae train -m`.")
     if key not in valid:
         near = nearest_names(key, valid)
         guess = f"Did you mean {' or '.join(near)}? " if near else ""
@@ -186,5 +191,5 @@ def _check_types(defaults: dict[str, Any], settings: Settings) -> None:
             # A word such as `auto` may stand for a number, and null for anything.
             fits, kind = default is None or value is not None, "a value"
         if not fits:
-            shown, usual = _in_grammar(value), _in_grammar(default)
+            shown, usual = in_grammar(value), in_grammar(default)
             raise LfpaeError(f"{key} takes {kind}, not {shown}. Its default is {usual}.")

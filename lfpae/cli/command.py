@@ -24,3 +24,5 @@ class Command(Generic[ResultT]):
     run: Callable[[Arguments], ResultT]
     # The result for a reader, where --json is not asked for.
     rows: Callable[[ResultT], list[Row]]
+    # Why the command has failed although it has a result to print; None if it has not.
+    shortfall: Callable[[ResultT], str | None] = lambda _: None
