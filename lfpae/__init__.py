@@ -9,10 +9,12 @@ _HOMES = {
     "CompressResult": "workflows.compress",
     "DecompressResult": "workflows.decompress",
     "EvaluateResult": "workflows.evaluate",
+    "ExportResult": "workflows.export",
     "InfoResult": "workflows.info",
     "LfpaeError": "errors",
     "Model": "container.model_folder",
     "Recording": "recordings.recording",
+    "SimulateResult": "workflows.simulate_result",
     "StreamDecoder": "workflows.stream_decoder",
     "StreamEncoder": "workflows.stream_encoder",
     "StreamSpan": "workflows.stream_decoder",
@@ -22,9 +24,12 @@ _HOMES = {
     "compress": "workflows.compress",
     "decompress": "workflows.decompress",
     "evaluate": "workflows.evaluate",
+    "export": "workflows.export",
     "info": "workflows.info",
     "load_model": "workflows.inputs",
+    "lower": "workflows.lower",
     "open_recording": "workflows.inputs",
+    "simulate": "workflows.simulate",
     "sweep": "workflows.sweep",
     "synthetic_recording": "recordings.synthetic",
     "train": "workflows.train",
@@ -36,10 +41,12 @@ __all__ = [
     "CompressResult",
     "DecompressResult",
     "EvaluateResult",
+    "ExportResult",
     "InfoResult",
     "LfpaeError",
     "Model",
     "Recording",
+    "SimulateResult",
     "StreamDecoder",
     "StreamEncoder",
     "StreamSpan",
@@ -49,9 +56,12 @@ __all__ = [
     "compress",
     "decompress",
     "evaluate",
+    "export",
     "info",
     "load_model",
+    "lower",
     "open_recording",
+    "simulate",
     "sweep",
     "synthetic_recording",
     "train",
@@ -66,8 +76,12 @@ if TYPE_CHECKING:
     from lfpae.workflows.compress import CompressResult, compress
     from lfpae.workflows.decompress import DecompressResult, decompress
     from lfpae.workflows.evaluate import EvaluateResult, evaluate
+    from lfpae.workflows.export import ExportResult, export
     from lfpae.workflows.info import InfoResult, info
     from lfpae.workflows.inputs import load_model, open_recording
+    from lfpae.workflows.lower import lower
+    from lfpae.workflows.simulate import simulate
+    from lfpae.workflows.simulate_result import SimulateResult
     from lfpae.workflows.stream_decoder import StreamDecoder, StreamSpan
     from lfpae.workflows.stream_encoder import StreamEncoder
     from lfpae.workflows.sweep import SweepResult, sweep

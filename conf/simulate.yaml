@@ -1,0 +1,13 @@
+defaults:
+  - _self_
+  - data: default
+  # Unless one is named, the model's own target takes this one's place.
+  - hardware: raman
+  - energy: cmos_45nm
+
+out: null
+overwrite: false
+# How many windows to run, from the start of the recording.
+windows: 32
+# With out=: also write the first window's signals, cycle by cycle.
+vcd: false

@@ -1,0 +1,35 @@
+"""lfpae simulate"""
+
+from lfpae.cli.arguments import Arguments
+from lfpae.cli.command import Command
+from lfpae.reports.simulation_text import simulation_rows
+from lfpae.workflows.simulate import simulate
+from lfpae.workflows.simulate_result import SimulateResult
+
+
+def _run(given: Arguments) -> SimulateResult:
+    model, recording = given.paths
+    return simulate(model, recording, given.out, settings=given.overrides)
+
+
+def _shortfall(result: SimulateResult) -> str | None:
+    if result.bit_exact:
+        return None
+    return (
+        f"{result.mismatched_outputs:,} of the hardware's outputs differ from the interpreter's. "
+        "If a layer overflows, widen hardware.partial_sum_bits."
+    )
+
+
+COMMAND = Command(
+    usage="MODEL REC [windows=N] [hardware=NAME] [out=DIR] [vcd=true]",
+    description="""\
+Run a recording's first windows through a cycle-level model of the encoder's hardware, check the
+outputs against the integer interpreter, and report cycles, memory and estimated energy. Without
+hardware=, each model runs on its own target; add hardware=dense_datapath here to see that one's
+settings. out= writes the JSON and a chart, and vcd=true adds the first window's signals.""",
+    paths=(2, 2),
+    run=_run,
+    rows=lambda result: simulation_rows(result.to_json()),
+    shortfall=_shortfall,
+)

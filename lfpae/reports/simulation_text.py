@@ -1,0 +1,132 @@
+"""A simulation for a reader. Simulated, counted, estimated and quoted figures stand apart."""
+
+from lfpae.reports.text import Facts, Row, labelled
+
+_COLUMNS = (
+    "Cycles",
+    "Stalls",
+    "PE use",
+    "MACs",
+    "Skipped",
+    "Traffic, B",
+    "Peak, B",
+    "Overflows",
+    "Est. nJ",
+)
+_TRAFFIC = (
+    "activation_reads",
+    "activation_writes",
+    "parameter_reads",
+    "cache_reads",
+    "cache_writes",
+)
+
+
+def hertz(value: float) -> str:
+    scale, prefix = (1e6, "M") if value >= 1e6 else (1e3, "k") if value >= 1e3 else (1, "")
+    return f"{value / scale:.4g} {prefix}Hz"
+
+
+def simulation_rows(facts: Facts) -> list[Row]:
+    trained = ", trained on synthetic data" if facts["model_synthetic"] else ""
+    windows = f"{facts['windows']:,} window{'s' * (facts['windows'] != 1)}"
+    size = f"{windows} of {facts['channels']:,} channels × {facts['window_samples']:,} samples"
+    return [
+        ("Model", facts["model"] + trained),
+        ("Recording", f"{labelled(facts['recording'], facts['synthetic'])}: {size}"),
+        ("Hardware", f"{facts['target']} at {hertz(facts['clock_hz'])}, simulated"),
+        *_simulated_rows(facts),
+        *_layer_rows(facts),
+        *_outside_rows(facts),
+        *_estimate_rows(facts),
+        *_quoted_rows(facts),
+        *([("Wrote", facts["out"])] if facts["out"] else []),
+    ]
+
+
+def _simulated_rows(facts: Facts) -> list[Row]:
+    differ = f"NO: {facts['mismatched_outputs']:,} outputs differ from the interpreter's"
+    slow = "" if facts["keeps_up"] else f"; {hertz(facts['clock_hz'])} does NOT keep up"
+    done = (
+        f"{facts['executed_macs']:,.0f} carried out, {facts['skipped_macs']:,.0f} skipped as zero"
+    )
+    parameters = f"{facts['parameter_bytes']:,} bytes"
+    if tables := facts["entropy_coder_bytes"]:
+        parameters += f": {facts['network_bytes']:,} network, {tables:,} entropy tables"
+    if facts["input_stage_bytes"]:
+        parameters += f"; the input stage has {facts['input_stage_bytes']:,} more"
+    peak, separate = facts["peak_activation_bytes"], facts["separate_activation_bytes"]
+    saving = f" ({separate:,} if outputs did not overwrite inputs)" if separate > peak else ""
+    return [
+        ("Bit-exact", "yes, with the integer interpreter" if facts["bit_exact"] else differ),
+        ("Cycles", f"{facts['cycles']:,.0f} a window; {facts['worst_cycles']:,} in the slowest"),
+        ("Latency", f"{facts['latency_ms']:.4g} ms of computing"),
+        ("Lowest clock", f"{hertz(facts['lowest_clock_hz'])}, for the slowest window{slow}"),
+        ("MACs", f"{facts['macs']:,} a window before pruning; {done}"),
+        ("Parameters", parameters),
+        ("Activations", f"{peak:,} bytes at the peak{saving}"),
+    ]
+
+
+def _layer_rows(facts: Facts) -> list[Row]:
+    lines: list[tuple[str, ...]] = [(*_COLUMNS, "")]
+    for layer in facts["layers"]:
+        lines.append(
+            (
+                *(f"{layer[key]:,.0f}" for key in ("cycles", "stall_cycles")),
+                f"{layer['pe_use']:.0%}",
+                *(f"{layer[key]:,.0f}" for key in ("macs", "skipped_macs")),
+                f"{sum(layer[key] for key in _TRAFFIC):,.0f}",
+                *(f"{layer[key]:,}" for key in ("peak_bytes", "overflows")),
+                f"{layer['energy_nj']:,.1f}",
+                layer["name"],
+            )
+        )
+    # The name comes last, since it may be of any width.
+    widths = [*(max(len(line[i]) for line in lines) for i in range(len(_COLUMNS))), 0]
+    texts = ["  ".join(map(str.rjust, line, widths)).rstrip() for line in lines]
+    return [("Layers", texts[0]), *(("", text) for text in texts[1:])]
+
+
+def _outside_rows(facts: Facts) -> list[Row]:
+    rows = []
+    if stage := facts["input_stage"]:
+        work = (f"{stage[key]:,} {key}" for key in ("multiplies", "additions", "comparisons"))
+        rows.append(("Input stage", f"outside RAMAN, counted: {', '.join(work)}"))
+    if coder := facts["entropy_coder"]:
+        decisions = f"{coder['binary_decisions']:,.0f} binary decisions"
+        macs = f"{coder['context_macs']:,.0f} context and {coder['predictor_macs']:,.0f} predictor"
+        size = f"{coder['coefficients']:,.0f} coefficients to {coder['payload_bytes']:,.1f} bytes"
+        rows += [
+            ("Entropy coder", f"outside RAMAN, counted: {size}"),
+            ("", f"{decisions}, {macs} MACs, {coder['divisions']:,.0f} divisions"),
+        ]
+    return rows
+
+
+def _estimate_rows(facts: Facts) -> list[Row]:
+    estimate = facts["estimated"]
+    parts = [
+        f"{facts[key]['energy_nj']:,.1f} {key.replace('_', ' ')}"
+        for key in ("input_stage", "entropy_coder")
+        if facts[key]
+    ]
+    split = f": {estimate['datapath_nj']:,.1f} RAMAN, {', '.join(parts)}" if parts else ""
+    power = f"{estimate['power_uw']:,.4g} µW, {estimate['channel_power_uw']:.3g} µW a channel"
+    left_out = "" if estimate["constants"]["cycle"]["pj"] else "; no clock tree, control or leakage"
+    return [
+        ("Energy, estimated", f"{estimate['energy_nj']:,.1f} nJ a window{split}"),
+        ("Power, estimated", f"{power}, from operation counts{left_out}"),
+    ]
+
+
+def _quoted_rows(facts: Facts) -> list[Row]:
+    if not (quoted := facts["quoted"]):
+        return []
+    figures = f"{quoted['dynamic_power_uw']:,g} µW dynamic"
+    if quoted["static_power_uw"] is not None:
+        figures += f", {quoted['static_power_uw']:,g} µW static and {quoted['latency_ms']:g} ms"
+    return [
+        ("Quoted", f"{figures} at {hertz(quoted['clock_hz'])}, for the paper's own hardware"),
+        ("", f"{quoted['source']}: {quoted['platform']}"),
+    ]
