@@ -17,7 +17,7 @@ def _shortfall(result: SimulateResult) -> str | None:
         return None
     return (
         f"{result.mismatched_outputs:,} of the hardware's outputs differ from the interpreter's. "
-        "If a layer overflows, widen hardware.partial_sum_bits."
+        "That is a fault in lfpae: please report it, with the model and these settings."
     )
 
 
