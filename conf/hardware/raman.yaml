@@ -10,7 +10,7 @@ activation_bytes: 61440  # 48 blocks of 10 kbit
 cache_bytes: 34560  # 27 blocks
 parameter_bytes: 88320  # 69 blocks
 instruction_bytes: 8960  # 7 blocks
-pass_overhead_cycles: 2  # fitted on DS-CAE1's published latency
+pass_overhead_cycles: 3  # fitted on DS-CAE1's published latency
 wide_activations: false  # extension: more than 8 bits
 transposed_addressing: false  # extension: strided, reversed and tabulated addresses
 delay_line: false  # extension: a tensor kept for the next window

@@ -127,7 +127,7 @@ def write_value(m: Machine, address: int, width: int, tag: int, value: int) -> N
 
 @kernel
 def tick(m: Machine, state: State) -> None:
-    """Ends a cycle. Whatever else happens in it, the fetcher fills the cache while there is room."""
+    """Ends a cycle. Whatever else it holds, the fetcher fills the cache while there is room."""
     r = m.registers
     fetched = r[Register.FETCHED]
     burst = min(m.port_bytes, r[Register.FETCH_LIMIT] - fetched)

@@ -134,7 +134,7 @@ def multiply_depthwise(
                 for row in range(rows):
                     value = _plane_of(_cached(m, row, first + base + slot, value_format), plane)
                     macs += value != 0
-                    overflows += _mac(m, row, base + slot, value * weight)  # type: ignore[arg-type]
+                    overflows += _mac(m, row, base + slot, value * weight)
         _end_cycle(m, weights, rows, macs, overflows)
 
 

@@ -111,7 +111,7 @@ class Schedule:
             self.add(fields, {Field.A: source, Field.OUT: (target, first)}, table)
 
     def stream(self, fields: Fields, views: dict[Field, View]) -> None:
-        """Value by value, from views that have `steps`. The cheapest axis becomes the inner loop."""
+        """Value by value, from views that have `steps`. The cheapest axis is the inner loop."""
         if not all(view.sequential for view in views.values()):
             self.require("transposed_addressing")
         shape = views[Field.OUT].offsets.shape
