@@ -43,6 +43,8 @@ class DecoderCalibration:
             raise LfpaeError("The model folder lacks its latents' scales. Train the model again.")
         self._scale = model.weights.get("latent_scale", np.ones(shape[-1]))
         self.stages = Stages(job, codec.window_samples)
+        # The encoder clips them, so the decoder could only learn nonsense there.
+        self.stages.train = self.stages.train.without_artefacts(codec.window_samples)
         encoder = nn.Sequential(OrderedDict(stored=_StoredEncoder(codec, self._scale, shape)))
         self.network = Autoencoder(encoder, decoder).eval()
 
