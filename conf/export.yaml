@@ -1,0 +1,19 @@
+defaults:
+  - _self_
+  - data: default
+  # Unless one is named, the model's own target takes this one's place.
+  - hardware: raman
+
+out: null
+overwrite: false
+# Built into the C encoder, with the meanings that they have for `compress`.
+ratio: null
+max_packet_bytes: null
+# A recording whose start gives the golden vectors. null: synthetic signal and extreme values.
+vectors: null
+# How many windows the vectors hold; the last is partial, to test a flush.
+windows: 36
+# For how many of those, from the first, every layer's output is written. At most one block.
+layer_windows: 3
+# Write the QONNX file, if the `export` extra is installed. This loads PyTorch.
+qonnx: true

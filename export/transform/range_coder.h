@@ -1,0 +1,26 @@
+/* A binary range coder with 32 bits of state. */
+#ifndef LFPAE_RANGE_CODER_H
+#define LFPAE_RANGE_CODER_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Bytes past `capacity` are counted and dropped, so a packet that is too long is still measured. */
+typedef struct {
+    uint8_t *bytes;
+    int32_t capacity, length;
+    uint32_t low, span;
+} lfpae_range_coder;
+
+lfpae_range_coder lfpae_start_packet(uint8_t *bytes, int32_t capacity);
+
+/* Gives `bit` back. `chance_of_one` is in 65,536ths. */
+bool lfpae_put_bit(lfpae_range_coder *coder, uint32_t chance_of_one, bool bit);
+
+/* Writes the low `bits` of a value that is not negative, highest first, and gives those back. */
+int64_t lfpae_put_raw(lfpae_range_coder *coder, int32_t bits, int64_t value);
+
+/* Gives the packet's length. */
+int32_t lfpae_end_packet(lfpae_range_coder *coder);
+
+#endif

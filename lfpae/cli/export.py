@@ -1,0 +1,58 @@
+"""lfpae export"""
+
+from pathlib import Path
+
+from lfpae.cli.arguments import Arguments
+from lfpae.cli.command import Command
+from lfpae.errors import LfpaeError
+from lfpae.exporters.readme import qonnx_distance
+from lfpae.reports.text import Row, labelled
+from lfpae.workflows.export import ExportResult, export
+
+_VECTORS = "vectors="
+_CHECKS = {
+    "constants": "Arrays and images",
+    "c": "C encoder",
+    "raman": "RAMAN program",
+    "encoder_onnx": "ONNX encoder",
+    "decoder_onnx": "ONNX decoder",
+    "qonnx": "QONNX encoder",
+}
+
+
+def _run(given: Arguments) -> ExportResult:
+    # A path, so it is kept out of Hydra's grammar.
+    named = [line.removeprefix(_VECTORS) for line in given.overrides if line.startswith(_VECTORS)]
+    if len(named) > 1 or "" in named:
+        raise LfpaeError("vectors= takes one path. Give it once, as vectors=REC.")
+    vectors = Path(named[0]).expanduser() if named and named != ["null"] else None
+    settings = [line for line in given.overrides if not line.startswith(_VECTORS)]
+    return export(given.paths[0], given.required_out, vectors=vectors, settings=settings)
+
+
+def _rows(result: ExportResult) -> list[Row]:
+    facts = result.to_json()
+    memory, vectors, checks = facts["c"], facts["vectors"], dict(result.checks)
+    source = labelled(vectors["source"], vectors["synthetic"])
+    if facts["qonnx"]:
+        checks["qonnx"] = qonnx_distance(facts["qonnx"])
+    return [
+        ("Model", labelled(facts["model"], facts["model_synthetic"])),
+        ("Target", facts["target"]),
+        ("Vectors", f"{vectors['packets']} windows of {source}"),
+        *((label, checks[key]) for key, label in _CHECKS.items()),
+        ("C memory", f"{memory['state_bytes']:,} B RAM, {memory['constant_bytes']:,} B constants"),
+        ("Wrote", str(result.path)),
+    ]
+
+
+COMMAND = Command(
+    usage="MODEL out=DIR [hardware=NAME] [ratio=R] [max_packet_bytes=N] [vectors=REC]",
+    description="""\
+Write the model's encoder for hardware: constants as arrays and $readmemh images, the RAMAN program,
+ONNX and QONNX files, and a C99 encoder with golden vectors. Each is read back and checked. ratio=
+and max_packet_bytes= are built into the C. hardware= defaults to the model's own target.""",
+    paths=(1, 1),
+    run=_run,
+    rows=_rows,
+)

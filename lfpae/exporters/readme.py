@@ -1,0 +1,154 @@
+"""An export's README, from its manifest."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lfpae.exporters.text import markdown_text
+
+Manifest = Mapping[str, Any]
+
+_FILES = {
+    "manifest.json": "All that this page says, the graph's attributes, and each file's SHA-256",
+    "c/": "The encoder in C99, from samples to link packets, with its test bench",
+    "vectors/": "Golden vectors: `counts.hex`, each layer's output, and `packets.hex`",
+    "constants.npz": "Every constant as an array, with no pickles",
+    "constants/": "The same as `$readmemh` images",
+    "raman/": "The RAMAN program",
+    "encoder.onnx": "The integer graph, bit for bit: int16 `counts` to int32 `latents`",
+    "encoder.qonnx.onnx": "The same for FINN and hls4ml, in float32",
+    "decoder.onnx": "The float decoder: a block's decoded values to its counts",
+}
+
+_C = """\
+```
+cd c
+make check      # build the test bench, and run the golden vectors
+make sanitize   # the same, under the address and undefined-behaviour sanitisers
+```
+
+Firmware takes every `.c` file but `check.c`, and needs no heap, floats or C library.
+
+```c
+#include "encoder.h"
+
+static lfpae_encoder encoder;
+
+void on_start(void) { lfpae_start(&encoder); }
+
+void on_sample(const int16_t counts[LFPAE_CHANNELS])
+{
+    lfpae_packet packet = lfpae_push(&encoder, counts);
+    if (packet.length)
+        radio_send(packet.bytes, packet.length);
+}
+```
+
+The push that ends a window encodes it, so queue the samples that come meanwhile. `lfpae_flush` ends
+the stream, and encodes a partial window. `lfpae.StreamDecoder` reads the packets."""
+
+_IMAGES = """\
+A `.hex` file has one word on each line, in row-major order, in two's complement if it is signed.
+Tensors are (windows, height, width, channels). `conv` weights are (rows, columns, inputs, outputs),
+`depthwise` ones (rows, columns, channels), and others (inputs, outputs). A `requantize` gives
+`((x + bias) * multiplier + ((1 << shift) >> 1)) >> shift`, with an arithmetic shift.
+
+A pruned layer has `weight` with its zeros, and `packed_weight` without: (columns, inputs, kept),
+where a column is 16 outputs. `packed_index` gives each one's output within its column, unless
+LFSRs do."""
+
+_LFSR = """\
+Four LFSRs of 4 bits, with the polynomial {polynomial}, give four weights' outputs and then step.
+A step shifts left, and brings in bit 3 XOR bit 2, inverted if bits 2 to 0 are all zero. They run
+through `packed_weight` in order, from their seeds, and step once more after every 16 rows."""
+
+
+def _table(header: str, rows: Iterable[Iterable[object]]) -> str:
+    lines = [header, " | ".join(["---"] * (header.count("|") + 1))]
+    return "\n".join(f"| {line} |" for line in lines + [" | ".join(map(str, row)) for row in rows])
+
+
+def _word(facts: Manifest) -> str:
+    return f"{facts['bits']}, {'signed' if facts['signed'] else 'unsigned'}"
+
+
+def _shape(facts: Manifest) -> str:
+    return " × ".join(map(str, facts["shape"]))
+
+
+def qonnx_distance(report: Manifest) -> str:
+    return (
+        f"{100 * report['differing_share']:.3g}% of {report['values']:,} outputs differ from the "
+        f"integer graph's, by at most {report['largest_difference_steps']}"
+    )
+
+
+def _summary(manifest: Manifest) -> list[str]:
+    vectors, cap = manifest["vectors"], manifest["max_packet_bytes"]
+    source = markdown_text(vectors["source"]) + " (synthetic data)" * vectors["synthetic"]
+    facts = {
+        "Fingerprint": manifest["fingerprint"],
+        "Trained on": "Synthetic data" if manifest["model_synthetic"] else "A recording",
+        "Input": f"{manifest['channels']} channels of int16 counts at {manifest['fs']:g} Hz",
+        "Window": f"{manifest['graph']['window_samples']} samples",
+        "Target": markdown_text(manifest["target"]),
+        "Rate control": "Off" if manifest["ratio"] is None else f"Ratio {manifest['ratio']:g}",
+        "Payload cap": "None" if cap is None else f"{cap} bytes",
+        "Vectors": f"{vectors['packets']} windows of {source}; "
+        f"each layer's output for the first {vectors['layer_windows']}",
+    }
+    checks = ((f"`{name}`", markdown_text(result)) for name, result in manifest["checks"].items())
+    held = [name for name in _FILES if any(file.startswith(name) for file in manifest["files"])]
+    return [
+        f"# {markdown_text(manifest['model'])}, exported by lfpae",
+        _table("Subject | Value", facts.items()),
+        _table(
+            "Path | Content", ((f"`{name}`", _FILES[name]) for name in ["manifest.json", *held])
+        ),
+        "## Checks\n\nEach part was read back from its files, and run.",
+        _table("Part | Result", checks),
+    ]
+
+
+def _memory(memory: Manifest) -> str:
+    labels = {
+        "state_bytes": "RAM besides the stack, at most",
+        "tensor_bytes": "Of that, tensors",
+        "coder_bytes": "Of that, the entropy coder",
+        "payload_bytes": "Of that, the longest payload that any input could give",
+        "constant_bytes": "Constant arrays",
+    }
+    return _table("Memory | Bytes", ((label, f"{memory[key]:,}") for key, label in labels.items()))
+
+
+def readme(manifest: Manifest) -> str:
+    parts = _summary(manifest)
+    if manifest["qonnx"]:
+        parts.append(f"In the QONNX file, {qonnx_distance(manifest['qonnx'])}.")
+    parts += ["## The C encoder", _C, _memory(manifest["c"])]
+    if raman := manifest["raman"]:
+        parts += [
+            "## The RAMAN program",
+            f"`instructions.hex` has {raman['instruction_words']:,} words of 32 bits, which "
+            f"`instructions.txt` lists. `parameters.hex` and `.bin` have "
+            f"{raman['parameter_bytes']:,} bytes. The front end writes the output of the layer "
+            f"{markdown_text(raman['input'])}. The "
+            "instruction encoding is that of lfpae's simulator, and has not run on a RAMAN chip.",
+        ]
+    layers = (
+        (
+            markdown_text(n["name"]),
+            n["op"],
+            _shape(n),
+            _word(n["vector"]),
+            f"`{n['vector']['file']}`",
+        )
+        for n in manifest["graph"]["nodes"]
+    )
+    constants = ((f"`{item['key']}`", _shape(item), _word(item)) for item in manifest["constants"])
+    parts += ["## Layers", _table("Layer | Operation | Shape | Bits | Golden output", layers)]
+    parts += ["## Constants", _IMAGES, _table("Array and image | Shape | Bits", constants)]
+    if lfsr := manifest["lfsr"]:
+        seeds = ((markdown_text(name), ", ".join(map(str, s))) for name, s in lfsr["seeds"].items())
+        parts += ["## LFSRs", _LFSR.format(**lfsr), _table("Layer | Seeds", seeds)]
+    names = ", ".join(map(markdown_text, manifest["channel_names"]))
+    return "\n\n".join([*parts, "## Channels", f"In the order that the encoder takes: {names}\n"])

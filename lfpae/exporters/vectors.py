@@ -1,0 +1,125 @@
+"""Golden vectors: counts, each layer's output, and the link packets, all made in Python."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lfpae.codecs.base import Codec, EncodeOptions
+from lfpae.codecs.transform import TransformCodec
+from lfpae.container.link_packet import frame_packet
+from lfpae.exporters.c_encoder import GENERATED
+from lfpae.exporters.c_layers import CArray, braces
+from lfpae.exporters.constants import IntegerCodec
+from lfpae.exporters.text import c_string, hex_image, layer_stem
+from lfpae.integer.interpreter import run, to_windows
+from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN
+from lfpae.recordings.synthetic import synthetic_recording
+
+VECTORS = "vectors"
+
+
+@dataclass(frozen=True, eq=False)
+class Golden:
+    """`layers` holds the first `layer_windows` windows, and `packets` covers all the counts."""
+
+    counts: np.ndarray
+    layer_windows: int
+    layers: dict[str, np.ndarray]
+    packets: list[bytes]
+    clipped_inputs: int
+    clipped_activations: int
+    spilled_rows: int
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "samples": len(self.counts),
+            "packets": len(self.packets),
+            "layer_windows": self.layer_windows,
+            "clipped_inputs": self.clipped_inputs,
+            "clipped_activations": self.clipped_activations,
+            "spilled_rows": self.spilled_rows,
+        }
+
+
+def trial_counts(codec: Codec, samples: int) -> np.ndarray:
+    """Synthetic signal, in which some windows give way to what no recording should hold."""
+    shape = window, channels = codec.window_samples, codec.channels
+    rng = np.random.default_rng(0)
+    signal = synthetic_recording(seconds=samples / 2000 + 1, channels=channels, seed=0)
+    counts = signal.segments[0].read(0, samples).copy()
+    extremes = {
+        1: rng.integers(COUNT_MIN, COUNT_MAX + 1, shape),
+        2: rng.choice([COUNT_MIN, COUNT_MAX], shape),
+        5: np.full(shape, COUNT_MAX),
+        6: np.full(shape, COUNT_MIN),
+        7: np.zeros(shape),
+        9: np.where(
+            np.arange(window)[:, None] < window // 2, 0, rng.integers(-9, 9, channels) << 9
+        ),
+    }
+    for number, values in extremes.items():
+        stretch = counts[number * window : (number + 1) * window]
+        stretch[:] = values[: len(stretch)]
+    return counts
+
+
+def make_golden(
+    codec: IntegerCodec, options: EncodeOptions, counts: np.ndarray, layer_windows: int
+) -> Golden:
+    encode, size = codec.start_encoding(options), codec.block_samples
+    blocks = [encode(counts[start : start + size]) for start in range(0, len(counts), size)]
+    payloads = (payload for block in blocks for payload in block.packets)
+    windows = to_windows(counts[:size], codec.window_samples)[:layer_windows]
+    tensors, spilled = run(codec.graph, windows).tensors, 0
+    if isinstance(codec, TransformCodec):
+        decoded = (codec.new_block().decode(block.payload, len(block.packets)) for block in blocks)
+        spilled = sum(int(block.spilled.sum()) for block in decoded)
+    return Golden(
+        counts=counts,
+        layer_windows=len(windows),
+        layers={node.name: tensors[node.name] for node in codec.graph.nodes},
+        packets=[frame_packet(*numbered) for numbered in enumerate(payloads)],
+        clipped_inputs=sum(int(block.clipped_inputs) for block in blocks),
+        clipped_activations=sum(int(block.clipped_activations) for block in blocks),
+        spilled_rows=spilled,
+    )
+
+
+def write_vectors(
+    folder: Path, codec: IntegerCodec, golden: Golden, arrays: list[CArray]
+) -> list[dict[str, Any]]:
+    """Write vectors/, and c/golden.h for the test bench. Gives each layer's file and word."""
+    (folder / VECTORS).mkdir()
+
+    def write(name: str, stem: str, values: np.ndarray, bits: int, signed: bool) -> str:
+        (folder / VECTORS / f"{stem}.hex").write_bytes(hex_image(values, bits))
+        return braces(c_string(name), f'"{stem}.hex"', bits, int(signed), values.size)
+
+    stream = np.frombuffer(b"".join(golden.packets), np.uint8)
+    lines = [
+        f"#define GOLDEN_CLIPPED_INPUTS {golden.clipped_inputs}",
+        f"#define GOLDEN_CLIPPED_ACTIVATIONS {golden.clipped_activations}\n",
+        f"static const vector golden_counts = {write('input', 'counts', golden.counts, 16, True)};",
+        f"static const vector golden_packets = {write('output', 'packets', stream, 8, False)};",
+        "static const vector golden_layers[LFPAE_LAYERS] = {",
+    ]
+    files = []
+    for number, (name, values) in enumerate(golden.layers.items()):
+        tensor, stem = codec.graph.tensors[name], layer_stem(number, name)
+        bits, signed = tensor.bits, tensor.range[0] < 0
+        lines.append(f"    {write(f'layer {name}', stem, values, bits, signed)},")
+        files.append({"file": f"{VECTORS}/{stem}.hex", "bits": bits, "signed": signed})
+    lines += ["};\n", "static void check_arrays(const int32_t *counts)", "{"]
+    for array in [CArray("counts", golden.counts.ravel(), "input"), *arrays]:
+        facts = f"{array.identifier}, {array.values.size}, {_checksum(array.values)}u"
+        lines.append(f"    CHECK_ARRAY({c_string(array.owner)}, {facts});")
+    (folder / "c" / "golden.h").write_text(GENERATED + "\n".join([*lines, "}\n"]))
+    return files
+
+
+def _checksum(values: np.ndarray) -> int:
+    """As CHECK_ARRAY's, in export/common/check.c."""
+    odd = 2 * np.arange(values.size, dtype=np.uint32) + 1
+    return int((odd * values.astype(np.uint32)).sum(dtype=np.uint32))
