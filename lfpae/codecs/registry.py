@@ -8,6 +8,7 @@ from lfpae.errors import LfpaeError
 # Imported on use, so that opening one codec does not load the libraries of all.
 _CODECS = {
     "autoencoder": ("autoencoder", "AutoencoderCodec"),
+    "event": ("classical.event", "EventCodec"),
     "float_autoencoder": ("float_autoencoder", "FloatAutoencoderCodec"),
     "transform": ("transform", "TransformCodec"),
 }

@@ -24,7 +24,7 @@ from lfpae.workflows.inputs import (
     PathLike,
     RecordingLike,
     load_model,
-    open_lfp,
+    open_for_model,
     paths_among,
     with_warning,
 )
@@ -84,7 +84,7 @@ def calibrate(
     old = load_model(model)
     retrain = _calibrate_function(old)
     stored = _settle_trainer(chosen["trainer"], stored_model(old))
-    opened = open_lfp(recording, chosen, old.signal)
+    opened = open_for_model(recording, chosen, old)
     split = calibration_split(opened, chosen["data"], old.codec.window_samples)
     record = {
         "calibrated_on": provenance.source_record(opened, split),

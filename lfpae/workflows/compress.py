@@ -14,7 +14,7 @@ from lfpae.workflows.inputs import (
     PathLike,
     RecordingLike,
     load_integer_model,
-    open_lfp,
+    open_for_model,
     paths_among,
 )
 
@@ -47,7 +47,7 @@ def compress(
         refuse_overwriting_input(path, _files_of(paths_among(model, recording)))
     check_output(path, chosen["overwrite"])
     loaded = load_integer_model(model)
-    opened = open_lfp(recording, chosen, loaded.signal)
+    opened = open_for_model(recording, chosen, loaded)
     with atomic_files([path], chosen["overwrite"]) as (partial,), partial.open("wb") as file:
         encoding = encode_recording(
             loaded, opened, options, embed=chosen["embed"], label="Compressing", file=file

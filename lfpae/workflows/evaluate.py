@@ -15,7 +15,13 @@ from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.encoding import Encoding, encode_options, encode_recording
-from lfpae.workflows.inputs import ModelLike, RecordingLike, load_model, open_lfp, with_warning
+from lfpae.workflows.inputs import (
+    ModelLike,
+    RecordingLike,
+    load_model,
+    open_for_model,
+    with_warning,
+)
 from lfpae.workflows.provenance import was_trained_on
 
 
@@ -49,7 +55,7 @@ def evaluate(
     chosen = compose_settings("evaluate", settings, **limits, interval_s=interval_s)
     options = encode_options(chosen)
     loaded = load_model(model)
-    opened = open_lfp(recording, chosen, loaded.signal)
+    opened = open_for_model(recording, chosen, loaded)
     if chosen["interval_s"] is None:
         result = score_model(loaded, opened, options, chosen["embed"])
     else:

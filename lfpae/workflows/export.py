@@ -27,7 +27,7 @@ from lfpae.workflows.inputs import (
     PathLike,
     RecordingLike,
     load_integer_model,
-    open_lfp,
+    open_for_model,
     paths_among,
 )
 from lfpae.workflows.targets import graph_of, hardware_settings
@@ -136,7 +136,7 @@ def _golden_counts(
     if source is None:
         origin = {"source": "test signal and extreme values", "synthetic": True}
         return trial_counts(model.codec, samples), origin
-    recording = open_lfp(source, settings, model.signal)
+    recording = open_for_model(source, settings, model)
     if (counts := next(recording.chunks(samples), None)) is None:
         raise LfpaeError(f"{recording.name} has no samples. Give vectors= another recording.")
     return counts, {"source": recording.name, "synthetic": recording.info.synthetic}

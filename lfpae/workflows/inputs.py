@@ -13,6 +13,7 @@ from lfpae.container.model_folder import Model, is_model_folder
 from lfpae.container.model_folder import load_model as load_model_folder
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
+from lfpae.recordings import checks
 from lfpae.recordings.conditioning import to_lfp
 from lfpae.recordings.open import open_recording as open_with_options
 from lfpae.recordings.options import ReadOptions
@@ -80,15 +81,30 @@ def open_lfp(
     settings: Settings,
     like: SignalInfo | None = None,
     like_name: str = "the model",
+    *,
+    broadband: bool = False,
 ) -> Recording:
     """A recording as a codec takes it, with its notes shown. It must agree with `like`."""
-    recording = to_lfp(open_source(source, settings, like))
+    recording = open_source(source, settings, like)
+    if not broadband:
+        recording = to_lfp(recording)
     for note in recording.notes:
         log.info("%s: %s", recording.name, note)
     if like is None:
         return recording
     _refuse_mismatch(recording, like, like_name)
     return with_warning(recording, _gain_mismatch(recording.info, like, like_name))
+
+
+def takes_broadband(train_settings: Settings) -> bool:
+    """Whether a model works at a recording's own rate, where others take it resampled to LFP."""
+    return checks.flag(train_settings.get("model", {}).get("broadband", False), "model.broadband")
+
+
+def open_for_model(source: RecordingLike, settings: Settings, model: Model) -> Recording:
+    """A recording as this model was trained to take it. For a lossless one, never resampled."""
+    broadband = model.codec.lossless or takes_broadband(model.manifest.get("settings", {}))
+    return open_lfp(source, settings, model.signal, broadband=broadband)
 
 
 def with_warning(recording: Recording, warning: str | None) -> Recording:

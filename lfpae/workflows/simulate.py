@@ -27,7 +27,7 @@ from lfpae.workflows.inputs import (
     PathLike,
     RecordingLike,
     load_integer_model,
-    open_lfp,
+    open_for_model,
     paths_among,
 )
 from lfpae.workflows.simulate_result import REPORT_FORMAT, SimulateResult
@@ -72,7 +72,7 @@ def simulate(
         raise LfpaeError("There is nowhere to write the trace. Add out=DIR.")
 
     codec, graph = loaded.codec, graph_of(loaded)
-    opened = open_lfp(recording, chosen, loaded.signal)
+    opened = open_for_model(recording, chosen, loaded)
     blocks = _first_blocks(opened, codec, wanted)
     with progress_bar("Simulating", sum(map(len, blocks)), "window") as bar:
         job = Job(graph, blocks, opened.fs_hz, chosen["vcd"], bar.update)

@@ -27,6 +27,7 @@ from lfpae.workflows.inputs import (
     load_model,
     open_lfp,
     paths_among,
+    takes_broadband,
 )
 from lfpae.workflows.provenance import model_record, source_record
 from lfpae.workflows.shares import training_splits
@@ -42,6 +43,7 @@ from lfpae.workflows.work_folder import work_folder
 FIT_MODULES = {
     "conv_ae": "lfpae.training.conv_fit",
     "dense_ae": "lfpae.training.dense_fit",
+    "event": "lfpae.codecs.classical.event_fit",
     "transform": "lfpae.training.transform.fit",
 }
 # These say where a model goes or comes from, not what it is.
@@ -178,8 +180,10 @@ def _fit_function(settings: Settings) -> Callable[[FitJob], Fitted]:
 def _open_alike(sources: Sequence[RecordingLike], settings: Settings) -> list[Recording]:
     if not sources:
         raise LfpaeError("There is nothing to train on. Give at least one recording.")
-    first = open_lfp(sources[0], settings)
-    return [first, *(open_lfp(source, settings, first.info, first.name) for source in sources[1:])]
+    broadband = takes_broadband(settings)
+    first = open_lfp(sources[0], settings, broadband=broadband)
+    like = first.info, first.name
+    return [first, *(open_lfp(rest, settings, *like, broadband=broadband) for rest in sources[1:])]
 
 
 def _joined(parts: Sequence[Recording]) -> Recording:

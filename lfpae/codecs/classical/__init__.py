@@ -1,0 +1,1 @@
+"""Codecs that need no gradient descent: the papers' rivals, and what labs use today."""
