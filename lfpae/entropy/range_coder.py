@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from lfpae.jit import cached_jit
+
 # The fields of a coder's state, an int64 array.
 READING, LOW, RANGE, WINDOW, POSITION = range(5)
 
@@ -23,16 +25,10 @@ _LONGEST_PREFIX = 28
 
 # Without reference counts, which cost more than the coding itself; so these may not allocate.
 _BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+kernel = cached_jit(**_BARE)
 inline = njit(forceinline=True, **_BARE)
 # An index that cannot be negative saves Numba a test at every use.
 at: Callable[[Any], Any] = np.uintp
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return njit(cache=True, nogil=True, **_BARE)(function)
-    except RuntimeError:  # Numba found no folder that it may write to.
-        return njit(nogil=True, **_BARE)(function)
 
 
 def new_state(reading: bool) -> np.ndarray:

@@ -3,9 +3,9 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from lfpae.integer import ops
+from lfpae.jit import cached_jit
 
 _NO_CLAMP = ops.Clamp(-(2**31), 2**31 - 1)
 
@@ -33,7 +33,8 @@ class Rescale(NamedTuple):
         return cls(multiplier, offset, shift, int(clamp.low), int(clamp.high), int(least))
 
 
-def _rescale(by: Rescale, values: np.ndarray, out: np.ndarray) -> int:
+@cached_jit()
+def rescale(by: Rescale, values: np.ndarray, out: np.ndarray) -> int:
     """Both arrays are (channels, n). Returns how many values were clipped."""
     # The graph proves that both ends fit in 32 bits, and narrow words fill a vector better.
     low, high, least = np.int32(by.low), np.int32(by.high), np.int32(by.least_unclipped)
@@ -45,9 +46,3 @@ def _rescale(by: Rescale, values: np.ndarray, out: np.ndarray) -> int:
             clipped += int((value < least) | (value > high))
             out[c, i] = min(max(value, low), high)
     return clipped
-
-
-try:
-    rescale = njit(cache=True, nogil=True)(_rescale)
-except RuntimeError:  # Numba found no folder that it may write to.
-    rescale = njit(nogil=True)(_rescale)

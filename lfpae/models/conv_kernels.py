@@ -9,13 +9,14 @@ to edges[t + 1]. In the others, the fine image's side holds its patches, and the
 """
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
+from lfpae.jit import cached_jit
 from lfpae.models import dense_kernels, depthwise_kernels, lanes
 from lfpae.models.dense_kernels import Array, Links, kernel
 from lfpae.models.lanes import LANES
 
-_threaded = njit(cache=True, nogil=True, parallel=True)
+_threaded = cached_jit(parallel=True)
 
 
 @kernel

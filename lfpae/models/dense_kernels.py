@@ -4,15 +4,15 @@ Both add to a float32 `out`. See `conv_kernels` for the arrays' layouts.
 """
 
 import numpy as np
-from numba import njit
 
+from lfpae.jit import cached_jit
 from lfpae.models import lanes
 from lfpae.models.lanes import LANES
 
 Array = np.ndarray
 Links = tuple[Array, Array, Array]
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = cached_jit(error_model="numpy")
 
 _load_tile, _add_product, _add_outer = lanes.tile_operations(LANES, paired=False)
 _, _add_paired_product, _add_paired_outer = lanes.tile_operations(LANES, paired=True)
