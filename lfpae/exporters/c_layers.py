@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfpae.exporters.c_memory import MemoryPlan, value_bytes
-from lfpae.exporters.constants import packed_weights
 from lfpae.exporters.text import layer_stem
 from lfpae.integer import ops
 from lfpae.integer.graph import INPUT, Graph, Node
+from lfpae.integer.sparsity import packed_weights
 
 
 @dataclass(frozen=True, eq=False)

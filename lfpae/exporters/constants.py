@@ -12,7 +12,7 @@ from lfpae.codecs.transform import TransformCodec
 from lfpae.exporters.text import hex_image, layer_stem, read_hex_image
 from lfpae.integer import ops
 from lfpae.integer.graph import Node
-from lfpae.integer.sparsity import TILE, Sparsity, kept_indices
+from lfpae.integer.sparsity import packed_weights
 
 IntegerCodec = AutoencoderCodec | TransformCodec
 
@@ -42,13 +42,6 @@ class Constant:
     def to_json(self) -> dict[str, Any]:
         words = {"shape": list(self.values.shape), "bits": self.bits, "signed": self.signed}
         return {"layer": self.layer, "key": self.key, "file": self.file, **words}
-
-
-def packed_weights(weight: np.ndarray, sparsity: Sparsity) -> tuple[np.ndarray, np.ndarray]:
-    """The kept weights and their places in their tiles, as used: (columns, inputs, kept)."""
-    indices = kept_indices(weight, sparsity)
-    kept = np.take_along_axis(weight.reshape(len(weight), -1, TILE), indices, axis=-1)
-    return kept.swapaxes(0, 1), indices.swapaxes(0, 1).astype(np.uint8)
 
 
 def _own_word(values: np.ndarray) -> tuple[int, bool]:

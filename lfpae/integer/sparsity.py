@@ -74,6 +74,13 @@ def kept_indices(weight: np.ndarray, sparsity: Sparsity) -> np.ndarray:
     return largest_indices(weight, sparsity.kept)
 
 
+def packed_weights(weight: np.ndarray, sparsity: Sparsity) -> tuple[np.ndarray, np.ndarray]:
+    """The kept weights and their places in their tiles, as used: (columns, inputs, kept)."""
+    indices = kept_indices(weight, sparsity)
+    kept = np.take_along_axis(weight.reshape(len(weight), -1, TILE), indices, axis=-1)
+    return kept.swapaxes(0, 1), indices.swapaxes(0, 1).astype(np.uint8)
+
+
 def kept_mask(weight: np.ndarray, sparsity: Sparsity) -> np.ndarray:
     """(inputs, outputs), true where a weight is stored."""
     mask = np.zeros((len(weight), weight.shape[1] // TILE, TILE), bool)

@@ -5,7 +5,7 @@ import numpy as np
 from lfpae.hardware.raman.program import Section
 from lfpae.integer import ops
 from lfpae.integer.graph import Graph
-from lfpae.integer.sparsity import TILE, kept_indices
+from lfpae.integer.sparsity import TILE, packed_weights
 
 
 def _little_endian(values: np.ndarray, width: int) -> np.ndarray:
@@ -15,13 +15,11 @@ def _little_endian(values: np.ndarray, width: int) -> np.ndarray:
 def _node_bytes(op: ops.Op) -> bytes:
     match op:
         case ops.Pointwise(sparsity=sparsity) if sparsity is not None:
-            indices = kept_indices(op.weight, sparsity).swapaxes(0, 1)
-            tiles = op.weight.reshape(len(op.weight), -1, TILE).swapaxes(0, 1)
-            kept = np.take_along_axis(tiles, indices, axis=-1).tobytes()
+            kept, indices = packed_weights(op.weight, sparsity)
             if sparsity.method == "stochastic":
-                return kept
+                return kept.tobytes()
             low, high = indices.reshape(-1, 2).T
-            return kept + (low | high << 4).astype(np.uint8).tobytes()
+            return kept.tobytes() + (low | high << 4).tobytes()
         case ops.Conv() | ops.Depthwise() | ops.Pointwise() | ops.Dense():
             firsts = range(0, op.weight.shape[-1], TILE)
             return b"".join(op.weight[..., first : first + TILE].tobytes() for first in firsts)
