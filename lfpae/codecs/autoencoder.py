@@ -36,9 +36,9 @@ class AutoencoderCodec(LatentCodec):
         self.graph, self.signed = graph, signed
         self.executor = Executor(graph)
 
-    def _encode(self, windows: np.ndarray) -> tuple[np.ndarray, int, int]:
-        result = self.executor.run(windows)
-        words = result.output.reshape(len(windows), -1)
+    def _encode(self, windows: np.ndarray, first: int = 0) -> tuple[np.ndarray, int, int]:
+        result = self.executor.run(windows, first)
+        words = result.output.reshape(len(result.output), -1)
         return words, result.clipped_inputs, result.clipped_activations
 
     def _from_words(self, words: np.ndarray) -> np.ndarray:

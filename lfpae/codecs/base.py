@@ -75,6 +75,8 @@ class Codec(ABC):
     lookahead_windows: int = 0
     # Of every payload, if the design fixes it.
     packet_bytes: int | None = None
+    # False for a user's own encoder that was lowered alone.
+    can_decode: bool = True
 
     @abstractmethod
     def encode_block(self, counts: np.ndarray) -> EncodedBlock: ...

@@ -23,9 +23,9 @@ class FloatAutoencoderCodec(LatentCodec):
         self._encoder, self._sizes = encoder, sizes
         self._run_encoder = OnnxRunner(encoder)
 
-    def _encode(self, windows: np.ndarray) -> tuple[np.ndarray, int, int]:
-        latents = self._run_encoder(windows.astype(np.float32))
-        if latents.shape != (len(windows), self.latent_count):
+    def _encode(self, windows: np.ndarray, first: int = 0) -> tuple[np.ndarray, int, int]:
+        latents = self._run_encoder(windows[first:].astype(np.float32))
+        if latents.shape != (len(windows) - first, self.latent_count):
             raise LfpaeError("The float encoder is damaged. Use another copy of the model.")
         return latents.view(np.uint32), 0, 0
 

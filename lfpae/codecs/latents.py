@@ -45,12 +45,12 @@ class LatentCodec(Codec):
         self._frame_latents = latent_count // frames
         self.block_samples = BLOCK_WINDOWS * self.window_samples
         self.packet_bytes = packed_bytes(latent_count, latent_bits)
-        self._decoder = decoder
+        self._decoder, self.can_decode = decoder, bool(decoder)
         self._decode = OnnxRunner(decoder)
 
     @abstractmethod
-    def _encode(self, windows: np.ndarray) -> tuple[np.ndarray, int, int]:
-        """(windows, latents) of words to pack, and how many inputs and activations were clipped."""
+    def _encode(self, windows: np.ndarray, first: int = 0) -> tuple[np.ndarray, int, int]:
+        """From window `first` on: (windows, latents) to pack; inputs and activations clipped."""
 
     @abstractmethod
     def _from_words(self, words: np.ndarray) -> np.ndarray:
@@ -65,7 +65,7 @@ class LatentCodec(Codec):
         return frames * self._frame_latents
 
     def encode_block(self, counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
-        words, *clipped = self._encode(to_windows(counts, self.window_samples)[sent_windows:])
+        words, *clipped = self._encode(to_windows(counts, self.window_samples), sent_windows)
         packets = [row.tobytes() for row in pack_values(words, self.latent_bits)]
         if (last := self._last_latents(len(counts))) < self.latent_count:
             packets[-1] = pack_values(words[-1:, :last], self.latent_bits).tobytes()

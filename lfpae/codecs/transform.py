@@ -99,7 +99,7 @@ class TransformCodec(Codec):
             nonlocal block
             if not sent_windows:
                 block = self.new_block()
-            result = self.executor.run(to_windows(counts, self.window_samples)[sent_windows:])
+            result = self.executor.run(to_windows(counts, self.window_samples), sent_windows)
             outputs = result.output.reshape(len(result.output), -1)
             samples = len(counts) - sent_windows * self.window_samples
             packets = packet_coder.encode(block, outputs, samples)

@@ -134,6 +134,7 @@ class Executor:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        self._delays = sum(isinstance(node.op, ops.Delay) for node in graph.nodes)
 
     @cached_property
     def _plan(self) -> tuple[list[_Step], Compute, int]:
@@ -156,8 +157,23 @@ class Executor:
             rows[last.name], used = numbers.transpose(1, 2, 0), used + tensor.size
         return steps, _reader(rows[self.graph.nodes[-1].name]), used
 
-    def run(self, windows: np.ndarray) -> Result:
-        """`windows` is (windows, window_samples, channels) of int16: one block, in order."""
+    def run(self, windows: np.ndarray, first: int = 0) -> Result:
+        """`windows` is (windows, window_samples, channels) of int16: one block, in order.
+
+        The result is of those from `first` on. Each Delay may reach one window further back.
+        """
+        past = min(first, self._delays)
+        whole = self._run(windows[first - past :])
+        if not past:
+            return whole
+        earlier = self._run(windows[first - past : first])
+        return Result(
+            whole.output[past:],
+            whole.clipped_inputs - earlier.clipped_inputs,
+            whole.clipped_activations - earlier.clipped_activations,
+        )
+
+    def _run(self, windows: np.ndarray) -> Result:
         steps, read_output, size = self._plan
         table = np.empty((size, len(windows)), np.int32)
         table[:_FIRST_ROW] = 0

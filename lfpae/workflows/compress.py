@@ -16,6 +16,7 @@ from lfpae.workflows.inputs import (
     load_integer_model,
     open_for_model,
     paths_among,
+    require_decoder,
 )
 
 
@@ -47,6 +48,7 @@ def compress(
         refuse_overwriting_input(path, _files_of(paths_among(model, recording)))
     check_output(path, chosen["overwrite"])
     loaded = load_integer_model(model)
+    require_decoder(loaded.codec)
     opened = open_for_model(recording, chosen, loaded)
     with atomic_files([path], chosen["overwrite"]) as (partial,), partial.open("wb") as file:
         encoding = encode_recording(

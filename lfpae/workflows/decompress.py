@@ -22,6 +22,7 @@ from lfpae.workflows.inputs import (
     load_integer_model,
     paths_among,
     refuse_float_file,
+    require_decoder,
 )
 from lfpae.workflows.signal_facts import signal_facts
 
@@ -103,6 +104,7 @@ def _codec_for(reader: LfpzReader, model: ModelLike | None) -> Codec:
     else:
         cause = "has a damaged decoder" if reader.embedded_damaged else "holds no decoder"
         raise LfpaeError(f"{reader.path} {cause}. After its name, give the folder of {wanted}.")
+    require_decoder(codec)
     if codec.channels != header.signal.channels or codec.block_samples < header.block_samples:
         raise LfpaeError(f"The header of {reader.path} does not fit its codec. Use another copy.")
     return codec

@@ -20,6 +20,7 @@ from lfpae.workflows.inputs import (
     RecordingLike,
     load_model,
     open_for_model,
+    require_decoder,
     with_warning,
 )
 from lfpae.workflows.provenance import was_trained_on
@@ -55,6 +56,7 @@ def evaluate(
     chosen = compose_settings("evaluate", settings, **limits, interval_s=interval_s)
     options = encode_options(chosen)
     loaded = load_model(model)
+    require_decoder(loaded.codec)
     opened = open_for_model(recording, chosen, loaded)
     if chosen["interval_s"] is None:
         result = score_model(loaded, opened, options, chosen["embed"])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lfpae.codecs.base import Codec
 from lfpae.codecs.float_autoencoder import FloatAutoencoderCodec
 from lfpae.container.lfpz import LfpzReader, is_lfpz
 from lfpae.container.model_folder import Model, is_model_folder
@@ -55,6 +56,14 @@ def load_integer_model(model: ModelLike) -> Model:
             "Train an integer one from it: lfpae train REC init=MODEL quantize=int8 out=MODEL2"
         )
     return loaded
+
+
+def require_decoder(codec: Codec) -> None:
+    if not codec.can_decode:
+        raise LfpaeError(
+            "This model is an encoder alone, so nothing can decode what it writes. "
+            "Give decoder= to lfpae.lower."
+        )
 
 
 def refuse_float_file(reader: LfpzReader) -> None:

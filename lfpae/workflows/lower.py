@@ -30,7 +30,7 @@ def lower(
     """A Brevitas `encoder` as a model in memory, for `export` and `simulate`.
 
     It takes (windows, samples, channels) of (counts − offset) / spread, and ends in a quantiser.
-    A `decoder`, from its output back to its input, lets the model be scored and decompress files.
+    A `decoder`, from its output back to its input, lets the model be scored and used on files.
     """
     from lfpae.training.own_encoder import own_codec
 

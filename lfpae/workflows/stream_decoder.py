@@ -8,7 +8,7 @@ from lfpae.codecs.base import PacketDecoder
 from lfpae.container.link_packet import parse_packet
 from lfpae.errors import LfpaeError
 from lfpae.recordings import checks
-from lfpae.workflows.inputs import ModelLike, load_integer_model
+from lfpae.workflows.inputs import ModelLike, load_integer_model, require_decoder
 from lfpae.workflows.stream_encoder import sequence_period
 
 # A packet that seems later than this may instead be the first after a very long silence.
@@ -35,6 +35,7 @@ class StreamDecoder:
 
     def __init__(self, model: ModelLike) -> None:
         self._codec = load_integer_model(model).codec
+        require_decoder(self._codec)
         self._period = sequence_period(self._codec)
         self._next_window, self._ended = 0, False
         # None from a loss until the next window that decodes by itself.

@@ -50,6 +50,23 @@ def test_a_decoder_gets_an_image_of_latents_in_pytorchs_order(encoder):
     assert np.abs((decoded - offset) / spread - expected).max() < 0.1 * expected.std()
 
 
+def test_an_encoder_alone_asks_for_a_decoder(encoder, tmp_path):
+    decoder = nn.Sequential(nn.ConvTranspose2d(3, 1, 3), nn.Flatten(1, 2))
+    alone, whole = (lfpae.lower(encoder, **SHAPE, decoder=given) for given in (None, decoder))
+    recording = lfpae.synthetic_recording(0.1, channels=4, fs_hz=1000)
+    file = lfpae.compress(whole, recording, tmp_path / "x.lfpz").path
+    for use in (
+        lambda: lfpae.compress(alone, recording, tmp_path / "y.lfpz"),
+        lambda: lfpae.decompress(file, tmp_path / "y.npy", model=alone),
+        lambda: lfpae.evaluate(alone, recording),
+        lambda: lfpae.StreamDecoder(alone),
+    ):
+        with pytest.raises(lfpae.LfpaeError, match="Give decoder="):
+            use()
+    assert list(tmp_path.iterdir()) == [file]
+    assert len(lfpae.StreamEncoder(alone).push(np.zeros((12, 4), np.int16))) == 2
+
+
 def test_a_graph_that_strays_from_the_encoder_is_warned_of(encoder, caplog):
     lfpae.lower(encoder, **SHAPE, spread=100)
     assert not caplog.text
