@@ -63,8 +63,7 @@ class Devices:
     def strategy(self) -> DDPStrategy | str:
         if self.count == 1:
             return "auto"
-        if not distributed.is_initialized():
-            raise LfpaeError("This command trains on one device. Leave out trainer.devices.")
+        assert distributed.is_initialized(), "A fit on several devices starts in fit_on_devices."
         # A stage may leave some of its parameters out of the loss.
         return DDPStrategy(find_unused_parameters=True)
 

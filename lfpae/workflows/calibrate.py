@@ -17,6 +17,7 @@ from lfpae.progress import log
 from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, Settings, compose_settings
+from lfpae.training.ranks import fit_on_devices
 from lfpae.workflows import provenance
 from lfpae.workflows.evaluate import EvaluateResult, score_model
 from lfpae.workflows.inputs import (
@@ -97,7 +98,8 @@ def calibrate(
             opened.name,
             *(part.samples / opened.fs_hz for part in split),
         )
-        fitted = retrain(FitJob(split.train, split.validation, chosen, folder), stored)
+        job = FitJob(split.train, split.validation, chosen, folder)
+        fitted = fit_on_devices(retrain, job, stored)
         new = replace(
             old,
             parts=replace(old.parts, decoder=fitted.codec.save().decoder),

@@ -98,7 +98,18 @@ def test_a_convolutional_model_calibrates(tiny_model, synthetic_npy, tmp_path):
     assert result.model.manifest["calibrations"][0]["validation"]["retrained_sndr_db"] is not None
 
 
-@pytest.mark.parametrize("case", ["float-autoencoder-v1", "transform-v1", "transform-tiny-v1"])
+def test_two_processes_calibrate_as_one_does(calibrated, drifted, tmp_path, caplog):
+    caplog.set_level("INFO", "lfpae")
+    two = {"trainer.max_steps": 5, "trainer.devices": 2, "trainer.accelerator": "cpu"}
+    result = lfpae.calibrate(DENSE, recording_of(drifted), tmp_path / "m", settings=two)
+    assert "2 CPU processes" in caplog.text
+    assert result.model.parts.encoder == calibrated.model.parts.encoder
+    assert result.gain_db == pytest.approx(calibrated.gain_db, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "case", ["autoencoder-v1", "float-autoencoder-v1", "transform-v1", "transform-tiny-v1"]
+)
 def test_stored_models_calibrate(case, drifted, tmp_path, capsys):
     old = lfpae.load_model(STORED / case / "model")
     np.save(tmp_path / "x.npy", drifted[:8000])
