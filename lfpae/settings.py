@@ -126,6 +126,10 @@ def override_lines(overrides: Overrides) -> list[str]:
     return [overrides] if isinstance(overrides, str) else list(overrides)
 
 
+def override_names(overrides: Overrides | None) -> set[str]:
+    return set(map(_key, override_lines(overrides or ())))
+
+
 def in_grammar(value: Any) -> str:
     """A Python value as Hydra's override grammar spells it."""
     from hydra.core.override_parser.types import Quote, QuotedString

@@ -20,7 +20,7 @@ from lfpae.hardware.dense_datapath import DenseDatapath
 from lfpae.hardware.dense_memories import load_memories
 from lfpae.hardware.raman import Program, Raman, compile_program
 from lfpae.recordings import checks
-from lfpae.settings import Overrides, Settings, override_lines
+from lfpae.settings import Overrides, Settings
 from lfpae.workflows.encoding import encode_options
 from lfpae.workflows.inputs import (
     ModelLike,
@@ -70,11 +70,7 @@ def export(
     """
     loaded, path = load_integer_model(model), Path(out)
     common = {"hardware": hardware, "ratio": ratio, "max_packet_bytes": max_packet_bytes}
-    lines = override_lines(settings or ())
-    given = {line.partition("=")[0].lstrip("+") for line in lines}
-    unset = {key: value for key, value in common.items() if value is not None and key not in given}
-    unset_lines = override_lines({**unset, "overwrite": overwrite})
-    chosen = hardware_settings(loaded, "export", unset_lines + lines)
+    chosen = hardware_settings(loaded, "export", settings, **common, overwrite=overwrite)
     if chosen["vectors"] is not None:
         vectors = str(chosen["vectors"])
     refuse_overwriting_input(path, paths_among(model, vectors))

@@ -21,7 +21,7 @@ from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.reports.simulation_chart import draw_simulation
 from lfpae.reports.vcd import write_vcd
-from lfpae.settings import Overrides, override_lines
+from lfpae.settings import Overrides, override_names
 from lfpae.workflows.inputs import (
     ModelLike,
     PathLike,
@@ -56,12 +56,9 @@ def simulate(
     """
     loaded = load_integer_model(model)
     common = {"hardware": hardware, "windows": windows, "vcd": vcd, "overwrite": overwrite}
-    lines = override_lines(settings or ())
-    given = {line.partition("=")[0].lstrip("+") for line in lines}
-    unset = {key: value for key, value in common.items() if value is not None and key not in given}
-    chosen = hardware_settings(loaded, "simulate", override_lines(unset) + lines)
+    chosen = hardware_settings(loaded, "simulate", settings, **common)
     wanted = checks.whole(chosen["windows"], "windows", 1, _MOST_WINDOWS)
-    energy_model = EnergyModel.from_settings(chosen["energy"], given)
+    energy_model = EnergyModel.from_settings(chosen["energy"], override_names(settings))
     is_dense = "muf" in chosen["hardware"]
     target = (DenseDatapath if is_dense else Raman).from_settings(chosen["hardware"])
     path = None if out is None else Path(out)

@@ -8,7 +8,7 @@ from lfpae.errors import LfpaeError
 from lfpae.hardware.raman import Raman, compile_program
 from lfpae.hardware.raman.config import MEMORIES
 from lfpae.integer.graph import Graph
-from lfpae.settings import Overrides, Settings, compose_settings, override_lines
+from lfpae.settings import Overrides, Settings, compose_settings, override_names
 
 DENSE_DATAPATH = "dense_datapath"
 _DENSE_MODELS = ("dense_ae", "dense_ae_sstd")
@@ -39,9 +39,12 @@ def own_target(model: Model) -> str:
     return "raman"
 
 
-def hardware_settings(model: Model, command: str, overrides: Overrides | None = None) -> Settings:
-    """conf/COMMAND.yaml with `overrides`, on the model's own target unless they name another."""
-    lines = override_lines(overrides or ())
-    if not any(line.partition("=")[0].lstrip("+") == "hardware" for line in lines):
-        lines.insert(0, f"hardware={own_target(model)}")
-    return compose_settings(command, lines)
+def hardware_settings(
+    model: Model, command: str, overrides: Overrides | None = None, **common: Any
+) -> Settings:
+    """As `compose_settings`, on the model's own target unless another is named."""
+    if "hardware" in override_names(overrides):
+        common["hardware"] = None
+    elif common.get("hardware") is None:
+        common["hardware"] = own_target(model)
+    return compose_settings(command, overrides, **common)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lfpae.codecs.base import EncodeOptions
-from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.container.model_folder import MANIFEST, MANIFEST_SIGNATURE, Model, save_model
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_input
@@ -41,10 +41,20 @@ from lfpae.workflows.work_folder import work_folder
 
 # For each `model.family`, the module whose `fit` trains it. Imported on use: most load torch.
 FIT_MODULES = {
+    "compressed_sensing": "lfpae.codecs.classical.compressed_sensing",
     "conv_ae": "lfpae.training.conv_fit",
     "dense_ae": "lfpae.training.dense_fit",
     "event": "lfpae.codecs.classical.event_fit",
+    "huffman": "lfpae.codecs.classical.huffman_fit",
+    "klt_dct": "lfpae.codecs.classical.klt_dct",
+    "lfpack": "lfpae.codecs.classical.lfpack",
+    "pca": "lfpae.codecs.classical.pca",
+    "sz3": "lfpae.codecs.classical.sz3",
+    "flac": "lfpae.codecs.classical.flac",
+    "wavpack": "lfpae.codecs.classical.wavpack",
+    "zstd": "lfpae.codecs.classical.zstd",
     "transform": "lfpae.training.transform.fit",
+    "wavelet": "lfpae.codecs.classical.wavelet",
 }
 # These say where a model goes or comes from, not what it is.
 _NOT_OF_THE_MODEL = ("out", "overwrite", "resume", "init")
@@ -93,25 +103,45 @@ def train(
     return train_model(sources, Path(out), chosen, checkpoints_beside=Path(out))
 
 
-def train_model(
-    sources: Sequence[Any], out: Path, settings: Settings, checkpoints_beside: Path
-) -> TrainResult:
-    overwrite = settings["overwrite"]
+@dataclass(frozen=True)
+class _Plan:
+    """A run's inputs, opened and checked."""
+
+    init: Model | None
+    start: StoredModel | None
+    splits: Sequence[Split]
+    joined: Split
+    # The manifest's entries for what it is trained on and starts from.
+    origin: dict[str, Any]
+
+
+def _plan(sources: Sequence[Any], out: Path, settings: Settings, *, writes: bool) -> _Plan:
     encode_options(settings)  # checks ratio=
     checks.whole(settings["seed"], "seed", 0, 2**32 - 1)
     init = starting_model(settings)
     refuse_overwriting_input(out, paths_among(*sources, init))
-    check_output_folder(out, overwrite, MANIFEST, MANIFEST_SIGNATURE)
+    if writes:
+        check_output_folder(out, settings["overwrite"], MANIFEST, MANIFEST_SIGNATURE)
     recordings = _open_alike(sources, settings)
-    splits = training_splits(recordings, settings)
-    training, validation, test = (_joined(parts) for parts in zip(*splits, strict=True))
-    origin = _origin(recordings, splits, init)
-    name, signal, recipe = settings["model"]["name"], training.info, recipe_of(settings)
-    start = None
     if init is not None:
         refuse_other_channels(init, recordings[0])
-        start = stored_model(init)
-        signal = replace(signal, synthetic=signal.synthetic or init.signal.synthetic)
+    splits = training_splits(recordings, settings)
+    joined = Split(*(_joined(parts) for parts in zip(*splits, strict=True)))
+    origin = {
+        "trained_on": list(map(source_record, recordings, splits)),
+        "started_from": None if init is None else model_record(init),
+    }
+    return _Plan(init, None if init is None else stored_model(init), splits, joined, origin)
+
+
+def train_model(
+    sources: Sequence[Any], out: Path, settings: Settings, checkpoints_beside: Path
+) -> TrainResult:
+    plan, overwrite = _plan(sources, out, settings, writes=True), settings["overwrite"]
+    (training, validation, test), splits, origin = plan.joined, plan.splits, plan.origin
+    name, signal, recipe = settings["model"]["name"], training.info, recipe_of(settings)
+    if plan.init is not None:
+        signal = replace(signal, synthetic=signal.synthetic or plan.init.signal.synthetic)
 
     with work_folder(checkpoints_beside, [recipe, origin], settings["resume"]) as folder:
         log.info(
@@ -121,7 +151,7 @@ def train_model(
             signal.fs_hz,
             *(part.samples / signal.fs_hz for part in (training, validation, test)),
         )
-        job = FitJob(training, validation, settings, folder, start)
+        job = FitJob(training, validation, settings, folder, plan.start)
         fitted = fit_on_devices(_fit_function(settings), job)
         # Scored from the very bytes that are stored, not from the objects that training left.
         parts = fitted.codec.save()
@@ -143,27 +173,10 @@ def train_model(
 
 def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, Any]:
     """Check the settings against the recordings. Gives the manifest's entries that they decide."""
-    encode_options(settings)
-    checks.whole(settings["seed"], "seed", 0, 2**32 - 1)
-    init = starting_model(settings)
-    refuse_overwriting_input(out, paths_among(*sources, init))
-    recordings = _open_alike(sources, settings)
-    if init is not None:
-        refuse_other_channels(init, recordings[0])
-    splits = training_splits(recordings, settings)
-    training, validation, _ = (_joined(parts) for parts in zip(*splits, strict=True))
-    start = None if init is None else stored_model(init)
-    check_fit(_fit_function(settings), FitJob(training, validation, settings, out, start))
-    return {"settings": recipe_of(settings), **_origin(recordings, splits, init)}
-
-
-def _origin(
-    recordings: Sequence[Recording], splits: Sequence[Split], init: Model | None
-) -> dict[str, Any]:
-    return {
-        "trained_on": list(map(source_record, recordings, splits)),
-        "started_from": None if init is None else model_record(init),
-    }
+    plan = _plan(sources, out, settings, writes=False)
+    job = FitJob(plan.joined.train, plan.joined.validation, settings, out, plan.start)
+    check_fit(_fit_function(settings), job)
+    return {"settings": recipe_of(settings), **plan.origin}
 
 
 def recipe_of(settings: Settings) -> Settings:

@@ -49,7 +49,7 @@ def test_each_family_runs_bit_exactly_on_its_own_target(name, target, capsys):
 def test_the_users_hardware_wins():
     model = lfpae.load_model(stored("dense-v1")[0])
     assert hardware_settings(model, "simulate", {"hardware.muf": 2})["hardware"]["muf"] == 2
-    chosen = hardware_settings(model, "simulate", {"hardware": "raman_extended"})
+    chosen = hardware_settings(model, "simulate", {"hardware": "raman_extended"}, hardware="raman")
     assert chosen["hardware"]["name"] == "raman_extended"
 
 
