@@ -1,0 +1,30 @@
+"""The classical transform coder: a KLT across channels, then a DCT along time."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from lfpae.codecs.classical.pca import PcaCodec
+from lfpae.codecs.fitting import FitJob, Fitted
+
+
+class KltDctCodec(PcaCodec):
+    kind = "klt_dct"
+
+    def forward(self, windows: np.ndarray) -> np.ndarray:
+        return fft.dct(super().forward(windows), axis=1, norm="ortho")
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        return super().inverse(fft.idct(values, axis=1, norm="ortho"))
+
+    def row_groups(self) -> np.ndarray:
+        return np.arange(self.window_samples)
+
+    def transform_ops_per_sample(self) -> float:
+        # A fast DCT of N samples takes about 2N·log₂N operations.
+        return self.channels + 2 * math.log2(self.window_samples)
+
+
+def fit(job: FitJob) -> Fitted:
+    return KltDctCodec.fit(job, {})

@@ -1,0 +1,139 @@
+"""lfpack, the International Brain Laboratory's codec: an SVD, then thresholded wavelet packets.
+
+The library's `compress` and `decompress` do the work. A payload holds the arrays that its HDF5
+file would, in the same types and with the same filters, without the file around them.
+"""
+
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+
+from lfpae.codecs.classical.library_window import LibraryWindowCodec, window_samples
+from lfpae.codecs.classical.pca import principal_axes
+from lfpae.codecs.classical.rate_search import (
+    Choice,
+    Family,
+    Windows,
+    between,
+    fit_to_ratio,
+    model_choices,
+)
+from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.errors import MissingLibraryError
+from lfpae.recordings import checks
+from lfpae.recordings.recording import MAX_CHANNELS
+
+# The rank, and how many coefficients are kept.
+_COUNTS = struct.Struct("<HI")
+# Spatial weights, their norms, the gaps between kept coefficients, and those coefficients.
+_TYPES = tuple(map(np.dtype, ("<f2", "<f4", "<u4", "<f4")))
+_RAW_DEFLATE = -15
+_LEVELS, _FILTER_TAPS = 5, 8
+
+
+def _lfpack() -> Any:
+    try:
+        import lfpack
+    except ImportError as error:
+        raise MissingLibraryError("lfpack", "pip install lfpack") from error
+    return lfpack
+
+
+def _slots(samples: int) -> int:
+    """How many wavelet-packet coefficients lfpack makes of a row."""
+    for _ in range(_LEVELS):
+        samples = (samples + _FILTER_TAPS - 1) // 2
+    return samples << _LEVELS
+
+
+def _deflate(arrays: tuple[np.ndarray, ...]) -> bytes:
+    """Each array's first bytes, then its second bytes, and so on, as HDF5's shuffle has them."""
+    shuffled = b"".join(
+        array.astype(dtype).ravel().view(np.uint8).reshape(-1, dtype.itemsize).T.tobytes()
+        for array, dtype in zip(arrays, _TYPES, strict=True)
+    )
+    return zlib.compress(shuffled, wbits=_RAW_DEFLATE)
+
+
+def _inflate(data: bytes, lengths: tuple[int, ...]) -> list[np.ndarray]:
+    ends = np.cumsum([n * dtype.itemsize for n, dtype in zip(lengths, _TYPES, strict=True)])
+    inflater = zlib.decompressobj(_RAW_DEFLATE)
+    shuffled = inflater.decompress(data, int(ends[-1]) + 1)
+    if len(shuffled) != ends[-1] or not inflater.eof or inflater.unused_data:
+        raise ValueError("its arrays are not of the size that it claims")
+    parts = np.split(np.frombuffer(shuffled, np.uint8), ends[:-1])
+    return [
+        np.frombuffer(part.reshape(dtype.itemsize, -1).T.tobytes(), dtype)
+        for part, dtype in zip(parts, _TYPES, strict=True)
+    ]
+
+
+class LfpackCodec(LibraryWindowCodec):
+    kind = "lfpack"
+
+    def __init__(self, design: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        super().__init__(design, arrays)
+        self._lfpack = _lfpack()
+        self._alpha = checks.positive(design["alpha"], "alpha")
+        self._epsilon = self._alpha * checks.positive(design["epsilon_ratio"], "epsilon_ratio")
+        self._means, self._basis = (arrays[name].astype(np.float64) for name in ("means", "basis"))
+        if (
+            not self._means.shape == self._basis.shape[:-1] == (self.channels,)
+            or not 1 <= self._basis.shape[1] <= self.channels
+            or not np.isfinite(self._means.sum() + self._basis.sum())
+        ):
+            raise ValueError("its means or its basis have the wrong shape or values")
+
+    def compress(self, counts: np.ndarray) -> bytes:
+        centred = (counts - self._means).T
+        packed = self._lfpack.compress(centred, self._epsilon, self._alpha, floor_k=0)
+        weights = self._basis.T @ packed.U_scaled
+        norms = np.linalg.norm(weights, axis=0)
+        used = (norms > 0) & packed.Vh_hat.any(axis=1)
+        coefficients = packed.Vh_hat[used].ravel()
+        kept = np.flatnonzero(coefficients)
+        spatial = (weights[:, used] / norms[used], norms[used])
+        temporal = (np.diff(kept, prepend=0), coefficients[kept])
+        return _COUNTS.pack(used.sum(), len(kept)) + _deflate(spatial + temporal)
+
+    def decompress(self, body: bytes, samples: int) -> np.ndarray:
+        (rank, kept), slots = _COUNTS.unpack_from(body), _slots(samples)
+        if rank > min(self.channels, samples) or kept > rank * slots:
+            raise ValueError("it claims more coefficients than a window has")
+        axes = self._basis.shape[1]
+        lengths = (axes * rank, rank, kept, kept)
+        weights, norms, gaps, values = _inflate(body[_COUNTS.size :], lengths)
+        coefficients = np.zeros(rank * slots, np.float32)
+        coefficients[gaps.cumsum(dtype=np.int64)] = values
+        packed = self._lfpack.LFPCompressed(
+            U_scaled=self._basis @ weights.reshape(axes, rank) * norms,
+            Vh_hat=coefficients.reshape(rank, slots),
+            ns_original=samples,
+            epsilon=self._epsilon,
+            alpha=self._alpha,
+            # Only reported by the library, never used.
+            **dict.fromkeys(("cr_svd", "cr_wp", "cr_total"), np.nan),
+        )
+        return self._lfpack.decompress(packed).T + self._means
+
+
+def fit(job: FitJob) -> Fitted:
+    _lfpack()
+    window = window_samples(job)
+    sizes = {"window": window, "channels": job.train.channels}
+
+    def family(choice: Choice, windows: Windows) -> Family:
+        samples = np.concatenate(windows)
+        means = samples.mean(axis=0)
+        basis = principal_axes(samples - means)[:, : choice["basis_size"]]
+        arrays = {"means": means.astype(np.float32), "basis": basis}
+        return lambda alpha: LfpackCodec(sizes | choice | {"alpha": alpha}, arrays)
+
+    choices = model_choices(
+        job,
+        epsilon_ratio=between(0.01, 1000),
+        basis_size=lambda value, what: checks.whole(value, what, 1, MAX_CHANNELS),
+    )
+    return fit_to_ratio(job, window, choices, family, first_knob=1.0, values=800_000)

@@ -1,0 +1,92 @@
+"""SZ3, the error-bounded compressor for scientific arrays, through pysz."""
+
+import math
+import struct
+from typing import Any
+
+import numpy as np
+
+from lfpae.codecs.classical.library_window import LibraryWindowCodec, window_samples
+from lfpae.codecs.classical.rate_search import (
+    Choice,
+    Family,
+    Windows,
+    fit_to_ratio,
+    model_choices,
+    one_of,
+)
+from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.errors import MissingLibraryError
+from lfpae.recordings import checks
+
+LAYOUTS = ("by_sample", "by_channel", "flat")
+PREDICTORS = ("interp_lorenzo", "interp", "lorenzo_reg")
+# A magic number, a version, the size of the compressed part, and its size once zstd is undone.
+_HEADER = struct.Struct("<IIQQ")
+_MAGIC = 0xF342F310
+
+
+def _pysz() -> Any:
+    try:
+        import pysz
+    except ImportError as error:
+        raise MissingLibraryError("SZ3", "pip install pysz") from error
+    return pysz
+
+
+def check_sizes(stream: bytes, values: int) -> None:
+    """Raise ValueError unless each size that SZ3 would allocate or index by suits `values`."""
+    magic, _, packed_bytes, unpacked_bytes = _HEADER.unpack_from(stream)
+    # After the compressed part: the settings' length, the dimensions as bit fields, their product.
+    settings = stream[16 + packed_bytes :]
+    if magic != _MAGIC or packed_bytes < 8 or len(settings) < 3 or settings[0] != len(settings):
+        raise ValueError("it is not a whole SZ3 stream")
+    dimensions, bits = settings[1:3]
+    end = 3 + -(-dimensions * bits // 8)
+    fields = int.from_bytes(settings[3:end], "little")
+    product = math.prod(fields >> bits * index & (1 << bits) - 1 for index in range(dimensions))
+    (claimed,) = struct.unpack_from("<Q", settings, end)
+    if dimensions not in (1, 2) or not product == claimed == values:
+        raise ValueError(f"it does not hold {values:,} values")
+    if unpacked_bytes > 32 * values + 2**16:
+        raise ValueError(f"it claims {unpacked_bytes:,} bytes for {values:,} values")
+
+
+class Sz3Codec(LibraryWindowCodec):
+    kind = "sz3"
+
+    def __init__(self, design: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        super().__init__(design, arrays)
+        self._pysz = _pysz()
+        self._layout = one_of(LAYOUTS)(design["layout"], "layout")
+        self._predictor = one_of(PREDICTORS)(design["predictor"], "predictor")
+        self._error_bound = checks.positive(design["error_bound"], "error_bound")
+
+    def compress(self, counts: np.ndarray) -> bytes:
+        config = self._pysz.szConfig()
+        config.errorBoundMode = self._pysz.szErrorBoundMode.ABS
+        config.absErrorBound, config.openmp = self._error_bound, False
+        config.cmprAlgo = getattr(self._pysz.szAlgorithm, self._predictor.upper())
+        values = np.array(counts if self._layout == "by_sample" else counts.T, "f4", order="C")
+        values = values.ravel() if self._layout == "flat" else values
+        return self._pysz.sz.compress(values, config)[0].tobytes()
+
+    def decompress(self, body: bytes, samples: int) -> np.ndarray:
+        count = samples * self.channels
+        check_sizes(body, count)
+        values, _ = self._pysz.sz.decompress(np.frombuffer(body, np.uint8), np.float32, (count,))
+        if self._layout == "by_sample":
+            return values.reshape(samples, self.channels)
+        return values.reshape(self.channels, samples).T
+
+
+def fit(job: FitJob) -> Fitted:
+    _pysz()
+    window = window_samples(job)
+    sizes = {"window": window, "channels": job.train.channels}
+
+    def family(choice: Choice, windows: Windows) -> Family:
+        return lambda bound: Sz3Codec(sizes | choice | {"error_bound": bound}, {})
+
+    choices = model_choices(job, layout=one_of(LAYOUTS), predictor=one_of(PREDICTORS))
+    return fit_to_ratio(job, window, choices, family, values=6_000_000)

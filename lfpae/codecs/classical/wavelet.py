@@ -1,0 +1,75 @@
+"""A four-level wavelet transform of each channel by itself."""
+
+from typing import Any
+
+import numpy as np
+
+from lfpae.codecs.classical.quantised import MAX_WINDOW_SAMPLES, Arrays, QuantisedCodec
+from lfpae.codecs.classical.rate_search import model_choices, one_of
+from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.errors import MissingLibraryError
+from lfpae.recordings import checks
+
+LEVELS = 4
+WAVELETS = ("haar", "db2", "db4", "db8", "sym4", "sym8", "coif2", "bior2.2", "bior4.4")
+# The one mode that gives no more coefficients than samples.
+_MODE = "periodization"
+
+
+def _pywt() -> Any:
+    try:
+        import pywt
+    except ImportError as error:
+        raise MissingLibraryError("PyWavelets", "pip install PyWavelets") from error
+    return pywt
+
+
+def _checked_window(window: Any) -> int:
+    if checks.whole(window, "model.window", 1, MAX_WINDOW_SAMPLES) % 2**LEVELS:
+        raise checks.refusal("model.window", f"a multiple of {2**LEVELS}", window)
+    return int(window)
+
+
+class WaveletCodec(QuantisedCodec):
+    """Rows are the approximation, then the details from coarse to fine."""
+
+    kind = "wavelet"
+
+    def __init__(self, design: dict[str, Any], arrays: Arrays) -> None:
+        super().__init__(design, arrays)
+        self._pywt = _pywt()
+        self._wavelet = self._pywt.Wavelet(one_of(WAVELETS)(design["wavelet"], "wavelet"))
+        coarsest = _checked_window(self.window_samples) >> LEVELS
+        self._band_starts = [coarsest << level for level in range(LEVELS)]
+        self.differenced_rows = coarsest if design["difference"] else 0
+
+    @classmethod
+    def fit_transform(cls, design: dict[str, Any], windows: np.ndarray) -> Arrays:
+        return {}
+
+    def forward(self, windows: np.ndarray) -> np.ndarray:
+        details: list[np.ndarray] = []
+        for _ in range(LEVELS):
+            windows, detail = self._pywt.dwt(windows, self._wavelet, _MODE, axis=1)
+            details.insert(0, detail)
+        return np.concatenate([windows, *details], axis=1)
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        bands = np.split(values, self._band_starts, axis=1)
+        return self._pywt.waverec(bands, self._wavelet, _MODE, axis=1)
+
+    def row_groups(self) -> np.ndarray:
+        # A band's first and last rows see the jump where the window wraps round, so stand apart.
+        starts = np.array([0, *self._band_starts, self.window_samples])
+        edges = np.unique(np.concatenate([starts[:-1], starts[:-1] + 1, starts[1:] - 1]))
+        return np.searchsorted(edges, np.arange(self.window_samples), side="right") - 1
+
+    def transform_ops_per_sample(self) -> float:
+        return self._wavelet.dec_len * (2 - 2 ** (1 - LEVELS))
+
+
+def fit(job: FitJob) -> Fitted:
+    _pywt()
+    _checked_window(job.settings["model"]["window"])
+    choices = model_choices(job, difference=checks.flag, wavelet=one_of(WAVELETS))
+    return WaveletCodec.fit(job, choices)
