@@ -8,9 +8,9 @@ comes before every event. docs/event-telemetry.md gives the words' values.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from lfpae.errors import LfpaeError
+from lfpae.jit import cached_jit
 
 WORD_BITS = 5
 CHANNELS_AN_ADC = 16
@@ -60,14 +60,14 @@ def read_packets(packets: Packets, channels: int, grouping: bool) -> np.ndarray:
     return steps
 
 
-@njit(cache=True, nogil=True)
+@cached_jit()
 def _header_after(word: int) -> int:
     # All 32 values are event words, so no fixed one is free. But channels go out in order, each
     # with one sign: channel 0 with the other sign than the word before cannot be an event.
     return (word & _DOWN) ^ _DOWN
 
 
-@njit(cache=True, nogil=True)
+@cached_jit()
 def _write(steps: np.ndarray, grouping: bool, id_length: int, words: np.ndarray) -> None:
     at = 0
     for frame in range(len(steps)):
@@ -90,7 +90,7 @@ def _write(steps: np.ndarray, grouping: bool, id_length: int, words: np.ndarray)
                 last_adc = adc
 
 
-@njit(cache=True, nogil=True)
+@cached_jit()
 def _read(
     words: np.ndarray, lengths: np.ndarray, grouping: bool, id_length: int, steps: np.ndarray
 ) -> bool:

@@ -7,9 +7,9 @@ The 16 channels of one converter share nothing else, so all channels are convert
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from lfpae.codecs.counts import to_counts
+from lfpae.jit import cached_jit
 
 # Step sizes are whole numbers of this fraction of a count, so every machine gives the same codes.
 STEP_UNITS_A_COUNT = 1 << 16
@@ -52,7 +52,7 @@ class DeltaAdc:
         return centred + (self.step_units << self.bits - 1)
 
 
-@njit(cache=True, nogil=True)
+@cached_jit()
 def _track(
     inputs: np.ndarray,
     step_units: np.ndarray,
