@@ -8,9 +8,19 @@ from lfpae.errors import LfpaeError
 # Imported on use, so that opening one codec does not load the libraries of all.
 _CODECS = {
     "autoencoder": ("autoencoder", "AutoencoderCodec"),
+    "compressed_sensing": ("classical.compressed_sensing", "CompressedSensingCodec"),
     "event": ("classical.event", "EventCodec"),
     "float_autoencoder": ("float_autoencoder", "FloatAutoencoderCodec"),
+    "huffman": ("classical.huffman", "HuffmanCodec"),
+    "klt_dct": ("classical.klt_dct", "KltDctCodec"),
+    "lfpack": ("classical.lfpack", "LfpackCodec"),
+    "pca": ("classical.pca", "PcaCodec"),
+    "sz3": ("classical.sz3", "Sz3Codec"),
+    "flac": ("classical.flac", "FlacCodec"),
+    "wavpack": ("classical.wavpack", "WavpackCodec"),
+    "zstd": ("classical.zstd", "ZstdCodec"),
     "transform": ("transform", "TransformCodec"),
+    "wavelet": ("classical.wavelet", "WaveletCodec"),
 }
 
 

@@ -1,0 +1,86 @@
+"""FLAC, through soundfile's libsndfile and libFLAC."""
+
+import io
+import struct
+from types import ModuleType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lfpae.codecs.classical.library import LibraryCodec, damaged
+from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.errors import MissingLibraryError
+
+_HIGHEST_LEVEL = 8
+# FLAC only labels a stream with its rate, and takes no fractions. The .lfpz holds the true one.
+_NOMINAL_HZ = 48_000
+_LENGTH = struct.Struct("<I")
+
+
+class FlacCodec(LibraryCodec):
+    """FLAC takes 8 channels at most, so ours lie in `lanes` of them: end to end, or in streams."""
+
+    kind = "flac"
+    choices: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "level": tuple(range(_HIGHEST_LEVEL + 1)),
+        "lanes": tuple(range(1, 9)),
+        "end_to_end": (False, True),
+    }
+
+    def _require_library(self) -> ModuleType:
+        try:
+            import soundfile
+        except (ImportError, OSError) as error:  # OSError: it found no libsndfile.
+            raise MissingLibraryError("soundfile", "pip install soundfile") from error
+        return soundfile
+
+    def _streams(self) -> list[tuple[int, int, int]]:
+        """For each stream, the first of its channels, the one after its last, and its lanes."""
+        lanes, channels = self.options["lanes"], self.channels
+        whole = channels - channels % lanes
+        step = max(whole, 1) if self.options["end_to_end"] else lanes
+        streams = [(first, first + step, lanes) for first in range(0, whole, step)]
+        return streams + ([(whole, channels, channels - whole)] if whole < channels else [])
+
+    def _compress(self, counts: np.ndarray) -> bytes:
+        soundfile, parts = self._require_library(), []
+        # soundfile takes a share of the highest level, and libsndfile makes that whole again.
+        share = min(1.0, (self.options["level"] + 0.1) / _HIGHEST_LEVEL)
+        for first, stop, lanes in self._streams():
+            frames = counts[:, first:stop].reshape(len(counts), -1, lanes).swapaxes(0, 1)
+            file = io.BytesIO()
+            with soundfile.SoundFile(
+                file, "w", _NOMINAL_HZ, lanes, "PCM_16", format="FLAC", compression_level=share
+            ) as stream:
+                stream.write(np.ascontiguousarray(frames, np.int16).reshape(-1, lanes))
+            parts += [_LENGTH.pack(len(file.getvalue())), file.getvalue()]
+        return b"".join(parts)
+
+    def _decompress(self, payload: bytes, samples: int) -> np.ndarray:
+        soundfile, position = self._require_library(), 0
+        counts = np.empty((samples, self.channels), np.int16)
+        try:
+            for first, stop, lanes in self._streams():
+                start = position + _LENGTH.size
+                position = start + _LENGTH.unpack_from(payload, position)[0]
+                data, length = payload[start:position], samples * (stop - first) // lanes
+                # Or libsndfile would try every other format that it knows.
+                if not data.startswith(b"fLaC"):
+                    raise damaged()
+                with soundfile.SoundFile(io.BytesIO(data)) as stream:
+                    if (stream.frames, stream.channels) != (length, lanes):
+                        raise damaged()
+                    frames = stream.read(dtype="int16")
+                if len(frames) != length:
+                    raise damaged()
+                runs = frames.reshape(-1, samples, lanes).swapaxes(0, 1)
+                counts[:, first:stop] = runs.reshape(samples, -1)
+        except (struct.error, soundfile.SoundFileError) as error:
+            raise damaged() from error
+        if position != len(payload):
+            raise damaged()
+        return counts
+
+
+def fit(job: FitJob) -> Fitted:
+    return FlacCodec.tune(job)
