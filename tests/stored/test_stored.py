@@ -10,6 +10,7 @@ import lfpae
 from lfpae.codecs import registry
 from lfpae.container import model_folder
 from lfpae.container.lfpz import LfpzReader, header
+from lfpae.errors import MissingLibraryError
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/input.npy"))
 # A float model writes no file.
@@ -20,6 +21,15 @@ FILE_CASES = [case for case in CASES if case not in FLOAT_CASES]
 @pytest.fixture(params=FILE_CASES, ids=lambda path: path.name)
 def case(request):
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def skip_without_the_library(request):
+    if "case" in request.fixturenames:
+        try:
+            assert lfpae.load_model(request.getfixturevalue("case") / "model").codec
+        except MissingLibraryError as error:
+            pytest.skip(str(error))
 
 
 def read_json(path):
