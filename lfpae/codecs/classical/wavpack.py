@@ -2,6 +2,8 @@
 
 import shutil
 import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +19,7 @@ _TIMEOUT_SECONDS = 600
 
 
 def _run(program: str, arguments: list[str], data: bytes) -> subprocess.CompletedProcess[bytes]:
-    command = [program, "-q", *arguments, "-", "-o", "-"]
+    command = [program, "-q", *arguments, "-o", "-"]
     try:
         return subprocess.run(command, input=data, capture_output=True, timeout=_TIMEOUT_SECONDS)
     except (OSError, subprocess.TimeoutExpired) as error:
@@ -47,15 +49,19 @@ class WavpackCodec(LibraryCodec):
             *_MODES[self.options["mode"]],
             *(["--pair-unassigned-chans"] if self.options["pairs"] else []),
         ]
-        done = _run(self._require_library()[0], arguments, counts.astype("<i2").tobytes())
+        # From a file: it writes the length first, and cannot know that of a pipe.
+        with TemporaryDirectory() as folder:
+            source = Path(folder) / "block.raw"
+            source.write_bytes(counts.astype("<i2").tobytes())
+            done = _run(self._require_library()[0], [*arguments, str(source)], b"")
         if done.returncode:
             said = " ".join(done.stderr.decode(errors="replace").split())
-            raise LfpaeError(f"wavpack refused {self.channels} channels ({said}). Try model=flac.")
+            raise LfpaeError(f"wavpack refused a block ({said}). Try model=flac.")
         return done.stdout
 
     def _decompress(self, payload: bytes, samples: int) -> np.ndarray:
         # One sample more than is due: enough to tell a payload that is too long, and no more.
-        done = _run(self._require_library()[1], ["--raw", f"--until={samples + 1}"], payload)
+        done = _run(self._require_library()[1], ["--raw", f"--until={samples + 1}", "-"], payload)
         if done.returncode or len(done.stdout) != 2 * samples * self.channels:
             raise damaged()
         return np.frombuffer(done.stdout, "<i2").reshape(samples, self.channels)
