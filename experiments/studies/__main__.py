@@ -18,9 +18,9 @@ STUDIES = {
     "alpha": (dense.alpha, 300),
     "word_lengths": (dense.word_lengths, 300),
     "calibration": (dense.calibration, 300),
-    "architecture": (conv.architecture, 1200),
-    "pruning": (conv.pruning, 1200),
-    "subjects": (conv.subjects, 1200),
+    "architecture": (conv.architecture, 1000),
+    "pruning": (conv.pruning, 1000),
+    "subjects": (conv.subjects, 1000),
 }
 
 

@@ -19,7 +19,7 @@ def architecture(runs: Runs) -> list[Row]:
         grid = [(width, percent) for width in (0.25, 0.5, 0.75, 1.0) for percent in (0, 25, 50, 75)]
     else:
         # A step of the narrowest costs ten of DS-CAE1's.
-        grid, runs = [(0.25, 75)], replace(runs, steps=runs.steps // 2)
+        grid, runs = [(0.25, 75)], replace(runs, steps=runs.steps * 3 // 10)
     return rows + [
         runs.score("mobilenet_cae", {"model.width": width, "prune.percent": percent})
         for width, percent in grid

@@ -49,8 +49,9 @@ class Runs:
             long_pruning = {"prune.epochs": 100} if settings.get("prune") == "magnitude" else {}
             return {"experiment": f"{model}_paper", **long_pruning}
         # The papers give a fifth of the main stage to each pruning step, and a tenth to quantising.
-        schedule = {"model": model, "trainer.steps": self.steps, "trainer.batch_size": 16}
+        schedule = {"model": model, "trainer.steps": self.steps, "trainer.batch_size": 4}
         if not model.startswith("dense"):
+            schedule["trainer.batch_size"] = 16
             schedule["trainer.learning_rate"] = 0.001 if model == "mobilenet_cae" else 0.004
         if settings.get("quantize") != "none":
             schedule["quantize.steps"] = self.steps // 10
