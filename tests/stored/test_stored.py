@@ -75,6 +75,8 @@ def test_the_files_decode_as_they_did(case, tmp_path, name, with_model):
 
 
 def test_the_encoder_writes_the_same_payloads(case, tmp_path):
+    if case.name.split("-")[0] in ("flac", "wavpack", "zstd"):
+        pytest.skip("another version of the library may write other bytes")
     written = lfpae.compress(case / "model", case / "input.npy", tmp_path / "x.lfpz").path
     assert payloads(written) == payloads(case / "embedded.lfpz") == payloads(case / "bare.lfpz")
 

@@ -82,10 +82,7 @@ class LibraryCodec(Codec):
         """Of every combination of the values listed, the one that writes the fewest bytes."""
         check_job(job)
         model, train = job.settings["model"], job.train
-        listed = [
-            checks.sequence(value if isinstance(value, list | tuple) else [value], f"model.{name}")
-            for name, value in ((name, model[name]) for name in cls.choices)
-        ]
+        listed = [checks.sequence(model[name], f"model.{name}") for name in cls.choices]
         window = model["window"]
         if window is None:
             window = min(1 << 14, MAX_BLOCK_VALUES // train.channels)
