@@ -11,6 +11,7 @@ from lfpae.codecs.base import EncodeOptions
 from lfpae.container.lfpz import Header, write_lfpz
 from lfpae.container.link_packet import framed_bytes
 from lfpae.container.model_folder import Model
+from lfpae.errors import LfpaeError
 from lfpae.metrics.rates import Rate
 from lfpae.progress import log, progress_bar
 from lfpae.recordings import checks
@@ -90,6 +91,11 @@ def encode_recording(
 ) -> Encoding:
     """Write a .lfpz to `file`, or only count its bytes. `on_block` sees counts and payload."""
     codec, info = model.codec, recording.info
+    if codec.lossless and recording.rounded:
+        raise LfpaeError(
+            f"{recording.name} does not fit 16-bit counts exactly, so {model.name} cannot keep it "
+            "losslessly. Give the ADC's own counts, or use a lossy model."
+        )
     encode = codec.start_encoding(options)
     totals: Counter[str] = Counter()
     watch = None
