@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 # Imported on first use, so that `import lfpae` and `lfpae --help` stay quick.
 _HOMES = {
     "CalibrateResult": "workflows.calibrate",
+    "CompareResult": "workflows.compare",
     "CompressResult": "workflows.compress",
     "DecompressResult": "workflows.decompress",
     "EvaluateResult": "workflows.evaluate",
@@ -21,6 +22,7 @@ _HOMES = {
     "SweepResult": "workflows.sweep",
     "TrainResult": "workflows.train",
     "calibrate": "workflows.calibrate",
+    "compare": "workflows.compare",
     "compress": "workflows.compress",
     "decompress": "workflows.decompress",
     "evaluate": "workflows.evaluate",
@@ -38,6 +40,7 @@ _HOMES = {
 # Spelt out, because type checkers read only a literal list.
 __all__ = [
     "CalibrateResult",
+    "CompareResult",
     "CompressResult",
     "DecompressResult",
     "EvaluateResult",
@@ -53,6 +56,7 @@ __all__ = [
     "SweepResult",
     "TrainResult",
     "calibrate",
+    "compare",
     "compress",
     "decompress",
     "evaluate",
@@ -73,6 +77,7 @@ if TYPE_CHECKING:
     from lfpae.recordings.recording import Recording
     from lfpae.recordings.synthetic import synthetic_recording
     from lfpae.workflows.calibrate import CalibrateResult, calibrate
+    from lfpae.workflows.compare import CompareResult, compare
     from lfpae.workflows.compress import CompressResult, compress
     from lfpae.workflows.decompress import DecompressResult, decompress
     from lfpae.workflows.evaluate import EvaluateResult, evaluate

@@ -30,6 +30,7 @@ COMMANDS = {
     "compress": "Compress a recording into a .lfpz file",
     "decompress": "Turn a .lfpz file back into a .npy file",
     "evaluate": "Score a model on a recording: fidelity and rate",
+    "compare": "Score classical codecs and your models on one recording, and write a report",
     "export": "Write the encoder for hardware: C99, ONNX, memory images and a RAMAN program",
     "simulate": "Run the encoder on a model of its hardware: cycles, memory and energy",
 }

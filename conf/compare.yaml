@@ -1,0 +1,12 @@
+defaults:
+  - _self_
+  - data: default
+
+overwrite: false
+# A recording to fit the baselines on. Then all of the other is the test part.
+train: null
+# The baselines to try, by their model= names: null for all, [] for none.
+codecs: null
+# Against 16-bit samples, for each codec whose rate can be set. Each model's own is added.
+ratios: [5, 10, 20, 50, 100, 200, 400]
+seed: 0

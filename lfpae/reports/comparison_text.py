@@ -1,0 +1,105 @@
+"""A comparison as a table for the terminal, and as CSV. Made from its JSON."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from lfpae.reports.comparison import is_exact
+from lfpae.reports.sweep_table import _cell
+from lfpae.reports.text import Facts, Row, labelled
+
+_CSV_KEYS = (
+    *("codec", "variant", "lossless", "implantable", "bits_per_sample", "ratio"),
+    *("link_bits_per_second", "sndr_db", "local_sndr_db", "r2", "papers_sndr_db", "latency_ms"),
+    *("encoder_memory_bytes", "encoder_ops_per_sample", "encode_samples_per_s"),
+    *("decode_samples_per_s", "classifier_accuracy", "recording", "synthetic"),
+)
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """To so many significant digits, and never with an exponent."""
+    return "–" if value is None else f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
+def score(result: Facts, key: str) -> str:
+    """Of a result, or of an offer in the advice."""
+    if result["exact"] if "exact" in result else is_exact(result):
+        return "exact"
+    return "–" if result[key] is None else format(result[key], ".4f" if key == "r2" else ".2f")
+
+
+def kind(result: Facts) -> str:
+    return "implantable" if result["implantable"] else "offline"
+
+
+def scored_part(facts: Facts) -> str:
+    part = "all of" if facts["whole_recording"] else "the test part of"
+    size = f"{facts['channels']:,} channels at {facts['fs']:g} Hz, {facts['seconds']:g} s"
+    return f"{part} {labelled(facts['recording'], facts['synthetic'])}: {size}"
+
+
+def comparison_rows(facts: Facts) -> list[Row]:
+    table = [["Bits", "Ratio", "SNDR dB", "Local dB", "R²", "Latency ms", "Use", "Codec"]]
+    for result in facts["results"]:
+        rates = (figure(result[key]) for key in ("bits_per_sample", "ratio"))
+        scores = (score(result, key) for key in ("sndr_db", "local_sndr_db", "r2"))
+        name = f"{result['codec']} {result['variant']}".rstrip()
+        table.append([*rates, *scores, figure(result["latency_ms"]), kind(result), name])
+    return [
+        ("Scored on", scored_part(facts)),
+        *_table("Results", table),
+        *advice_rows(facts),
+        *(("Skipped", f"{skipped_name(entry)}: {entry['reason']}") for entry in facts["skipped"]),
+        *(("Warning", warning) for warning in facts["warnings"]),
+    ]
+
+
+def advice_rows(facts: Facts) -> list[Row]:
+    def named(offer: Facts | None) -> str:
+        if offer is None:
+            return "none"
+        unit = "" if offer["exact"] else " dB"
+        return f"{offer['codec']} ({'~' * offer['interpolated']}{score(offer, 'sndr_db')}{unit})"
+
+    table = [["Ratio", "kbit/s", "Implantable", "Of all (~ is interpolated)"]]
+    for entry in facts["advice"]:
+        kbps = entry["bits_per_sample"] * facts["channels"] * facts["fs"] / 1000
+        picks = named(entry["implantable"]), named(entry["any"])
+        table.append([figure(entry["ratio"]), figure(kbps), *picks])
+    return _table("Best", table) if facts["advice"] else []
+
+
+def skipped_name(entry: Facts) -> str:
+    variants = "" if entry["install"] else "; ".join(filter(None, entry["variants"]))
+    return f"{entry['codec']} ({variants})" if variants else entry["codec"]
+
+
+def results_csv(facts: Facts) -> str:
+    bands = [f"sndr_db_{low:g}_to_{high:g}_hz" for low, high in facts["bands_hz"]]
+    rows = ([*(r[key] for key in _CSV_KEYS), *r["band_sndr_db"]] for r in facts["results"])
+    return _csv([*_CSV_KEYS, *bands], rows)
+
+
+def channels_csv(facts: Facts) -> str:
+    rows = (
+        [result["codec"], result["variant"], *scores, facts["synthetic"]]
+        for result in facts["results"]
+        for scores in zip(
+            facts["channel_names"], result["channel_sndr_db"], result["channel_r2"], strict=True
+        )
+    )
+    return _csv(["codec", "variant", "channel", "sndr_db", "r2", "synthetic"], rows)
+
+
+def _csv(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([headings, *(map(_cell, row) for row in rows)])
+    return text.getvalue()
+
+
+def _table(title: str, table: Sequence[Sequence[str]]) -> list[Row]:
+    """The last column may be of any width."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ("  ".join([*map(str.rjust, cells[:-1], widths), cells[-1]]) for cells in table)
+    return [("" if index else title, line) for index, line in enumerate(lines)]

@@ -1,0 +1,67 @@
+"""The baselines: each conf/model file with a `compare` key, fitted at the points that it lists."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from lfpae.codecs.fitting import FitJob
+from lfpae.container.model_folder import Model
+from lfpae.errors import LfpaeError
+from lfpae.recordings.split import Split
+from lfpae.settings import Settings, compose_settings, group_choices, shipped_folder
+from lfpae.workflows.train import FIT_MODULES
+
+
+@dataclass(frozen=True)
+class Baseline:
+    name: str
+    # The overrides of each point to try.
+    variants: tuple[tuple[str, ...], ...]
+    # Whether each variant is fitted for every ratio.
+    by_ratio: bool
+
+
+def baselines(names: Any = None) -> list[Baseline]:
+    """Those named by `codecs=`; all for None."""
+    found = {}
+    for name in group_choices("train")["model"]:
+        path = shipped_folder("conf") / "model" / f"{name}.yaml"
+        config: Any = OmegaConf.to_container(OmegaConf.load(path))
+        if plan := config.get("compare"):
+            variants = tuple(map(tuple, plan.get("variants") or [[]]))
+            found[name] = Baseline(name, variants, bool(plan.get("by_ratio")))
+    if names is None:
+        return list(found.values())
+    wanted = dict.fromkeys(map(str, names if isinstance(names, list) else [names]))
+    for name in wanted:
+        if name not in found:
+            raise LfpaeError(
+                f"There is no baseline {name!r}. Choose codecs= from: {', '.join(found)}.\n"
+                "For a learned codec, train it and give its folder after the recording."
+            )
+    return [found[name] for name in wanted]
+
+
+def fit_baseline(
+    name: str, overrides: Sequence[str], ratio: float | None, split: Split, shared: Settings
+) -> Model:
+    """What `lfpae train` would store, in memory. `shared` holds compare's own settings."""
+    settings = _settings(name, tuple(overrides))
+    settings = settings | {"seed": shared["seed"], "data": settings["data"] | shared["data"]}
+    if ratio is not None:
+        settings["ratio"] = ratio
+    fit = import_module(FIT_MODULES[settings["model"]["family"]]).fit
+    with TemporaryDirectory() as folder:
+        fitted = fit(FitJob(split.train, split.validation, settings, Path(folder)))
+    return Model(None, {"name": name}, fitted.codec.save(), split.train.info)
+
+
+@lru_cache(maxsize=1)  # Composing takes longer than some fits, and a sweep repeats it.
+def _settings(name: str, overrides: tuple[str, ...]) -> Settings:
+    return compose_settings("train", [f"model={name}", *overrides])

@@ -1,0 +1,84 @@
+"""The parts that a comparison fits and scores on, and what should make a reader doubt it."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import numpy as np
+
+from lfpae.container.model_folder import Model
+from lfpae.progress import log, progress_bar
+from lfpae.recordings.recording import ArraySegment, Recording
+from lfpae.recordings.split import Split, split_in_time
+from lfpae.settings import Settings
+from lfpae.workflows.inputs import RecordingLike, open_lfp
+from lfpae.workflows.provenance import fingerprint, saw_part_of
+
+_VALUES_A_READ = 1 << 22
+
+
+@dataclass(frozen=True)
+class Parts:
+    split: Split
+    # Whether the test part is all of its recording.
+    separate: bool
+    warnings: tuple[str, ...]
+
+
+def open_parts(
+    source: RecordingLike,
+    train: RecordingLike | None,
+    models: Mapping[str, Model],
+    settings: Settings,
+) -> Parts:
+    """The baselines get the same shares of a recording as `lfpae train` gives a model."""
+    like_name, like = next(((name, model.signal) for name, model in models.items()), ("", None))
+    whole = fitted_on = open_lfp(source if train is None else train, settings, like, like_name)
+    split = split_in_time(fitted_on, settings["data"]["split"])
+    warnings = []
+    if train is not None:
+        whole = open_lfp(source, settings, fitted_on.info, fitted_on.name)
+        split = split._replace(test=whole)
+        if fingerprint(whole) == fingerprint(fitted_on):
+            warnings.append("train= is the test recording, so the scores flatter the baselines.")
+    for name, model in models.items():
+        with quietly():
+            notes = open_lfp(whole, settings, model.signal, name).notes
+        warnings += [note for note in notes if note not in whole.notes]
+        if saw_part_of(model, whole, split.test.samples):
+            warnings.append(f"{name} was trained on the test part, so the scores flatter it.")
+    for warning in warnings:
+        log.warning("Warning: %s", warning)
+    return Parts(split, train is not None, tuple(warnings))
+
+
+def spooled(recording: Recording, folder: Path) -> Recording:
+    """A copy in a nameless file, so that reading and resampling are done once, and not timed."""
+    with TemporaryFile(dir=folder) as file, progress_bar("Reading", recording.samples) as bar:
+        for counts in recording.chunks(max(_VALUES_A_READ // recording.channels, 1)):
+            file.write(np.ascontiguousarray(counts, np.int16).tobytes())
+            bar.update(len(counts))
+        file.flush()
+        # Copy-on-write: to Numba a read-only array is another type, to compile again.
+        stored = np.memmap(file, np.int16, "c", shape=(recording.samples, recording.channels))
+    ends = np.cumsum([segment.samples for segment in recording.segments])
+    return replace(
+        recording, segments=tuple(map(ArraySegment, np.split(np.asarray(stored), ends[:-1])))
+    )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Holds back notices, which a sweep would repeat at every point. Progress bars still show."""
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(drop)
+    try:
+        yield
+    finally:
+        log.removeFilter(drop)
