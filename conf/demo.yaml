@@ -12,3 +12,8 @@ synthetic:
 # Kept short. `lfpae train` trains for longer, and scores higher.
 trainer:
   steps: 100
+
+# Few, for speed, and none that needs an extra library. `lfpae compare` tries them all.
+comparison:
+  codecs: [klt_dct, pca, group_mean]
+  ratios: [50, 400]

@@ -1,7 +1,7 @@
-"""The whole path on synthetic data: train, compress, decompress, score and draw."""
+"""The whole path on synthetic data: train, compress, decompress, score, draw and compare."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from lfpae.recordings.split import split_in_time
 from lfpae.recordings.synthetic import synthetic_recording
 from lfpae.reports.traces import draw_traces
 from lfpae.settings import Overrides, compose_settings
+from lfpae.workflows.compare import PAGE, checked_ratios, compare
+from lfpae.workflows.compare_baselines import baselines
 from lfpae.workflows.compress import compress
 from lfpae.workflows.decompress import decompress
 from lfpae.workflows.evaluate import EvaluateResult
@@ -28,6 +30,7 @@ FILES = {
     "decoded.npy": "that, decompressed",
     "traces.png": "the best, median and worst channels, with their errors",
     "scores.json": "the scores",
+    f"comparison/{PAGE}": "the model beside classical codecs. Open this in a browser",
 }
 # By these a later run knows that the folder is a demo's, and may replace it.
 _MARKER, _FORMAT = "scores.json", "lfpae-demo"
@@ -48,6 +51,10 @@ def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> D
     chosen = compose_settings("demo", settings)
     if chosen["quantize"]["method"] == "none":
         raise LfpaeError("The demo compresses, which a float model cannot. Leave out quantize=.")
+    rivals = chosen.pop("comparison")
+    # Checked now, so that a slip does not cost the training.
+    baselines(rivals["codecs"])
+    checked_ratios(rivals["ratios"])
     path = Path(chosen["out"] if out is None else out)
     recording = to_lfp(synthetic_recording(**chosen["synthetic"], seed=chosen["seed"]))
     with atomic_folder(path, chosen["overwrite"], _MARKER, _FORMAT.encode()) as folder:
@@ -71,6 +78,10 @@ def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> D
         )
         stored = {"format": _FORMAT, **test.to_json()}
         (folder / _MARKER).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
+        # Without its path it goes by its design's name, and not by "model".
+        entrant, split = replace(model, path=None), {"data.split": chosen["data"]["split"]}
+        named = replace(recording, name="the demo", notes=())
+        compare(named, entrant, folder / "comparison", **rivals, settings=split)
     return DemoResult(path, test)
 
 
