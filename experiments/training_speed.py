@@ -5,7 +5,6 @@ validation and a checkpoint; the plain loop has none of those to pay for. Our ba
 after the same share of the steps as in a default run; the plain loop's never do.
 """
 
-import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -26,7 +25,8 @@ from lfpae.training.modules import ReconstructionModule
 from lfpae.training.pruning import prune
 from lfpae.training.stages import Stages
 
-STEPS, REPEATS = 250, 3
+# One round between checkpoints, as in a default run; a short one first loads the kernels.
+STEPS, WARM_UP_STEPS = 500, 5
 
 
 def plain_network() -> nn.Module:
@@ -55,7 +55,7 @@ def plain_seconds(stages: Stages) -> float:
     network, scaling = plain_network(), ChannelScaling(stages.train.mean, stages.train.spread)
     optimizer, rng = torch.optim.Adam(network.parameters()), np.random.default_rng(0)
     start = time.perf_counter()
-    for _ in range(STEPS):
+    for _ in range(stages.settings["trainer"]["steps"]):
         counts = stages.train.random_windows(rng, stages.settings["trainer"]["batch_size"], 100)
         images = scaling(torch.from_numpy(counts).float()).transpose(1, 2)[:, None].contiguous()
         optimizer.zero_grad()
@@ -69,8 +69,8 @@ def our_seconds(stages: Stages) -> float:
     network = conv_autoencoder(read_topology(stages.settings), scaling, 100)
     prune(network.encoder, "stochastic", 75)
     defaults = compose_settings("train", ["model=ds_cae1"])["trainer"]
-    freeze_at = STEPS * defaults["freeze_norms_at"] / defaults["steps"]
     schedule = stages.schedule("float", "trainer")
+    freeze_at = schedule.steps * defaults["freeze_norms_at"] / defaults["steps"]
     start = time.perf_counter()
     stages.run(
         ReconstructionModule(network, schedule, scaling.spread, "mse", freeze_at), mixed=True
@@ -80,21 +80,20 @@ def our_seconds(stages: Stages) -> float:
 
 def main() -> None:
     split = split_in_time(lfpae.synthetic_recording(20))
-    seconds: dict[str, list[float]] = {"plain": [], "auto": [], "32": []}
-    for _ in range(REPEATS):
+    seconds: dict[str, float] = {}
+    for steps in (WARM_UP_STEPS, STEPS):
         for precision in ("auto", "32"):
-            overrides = ["model=ds_cae1", f"trainer.steps={STEPS}", "trainer.accelerator=cpu"]
+            overrides = ["model=ds_cae1", f"trainer.steps={steps}", "trainer.accelerator=cpu"]
             settings = compose_settings("train", [*overrides, f"trainer.precision={precision}"])
             with tempfile.TemporaryDirectory() as folder:
                 stages = Stages(FitJob(split.train, split.validation, settings, Path(folder)), 100)
-                seconds[precision].append(our_seconds(stages))
-        seconds["plain"].append(plain_seconds(stages))
-    median = {name: statistics.median(runs) for name, runs in seconds.items()}
+                seconds[precision] = our_seconds(stages)
+        seconds["plain"] = plain_seconds(stages)
     results = {
         "threads": torch.get_num_threads(),
-        "ms_per_step": {name: 1e3 * value / STEPS for name, value in median.items()},
-        "speed_up": median["plain"] / median["auto"],
-        "speed_up_in_float32": median["plain"] / median["32"],
+        "ms_per_step": {name: 1e3 * value / STEPS for name, value in seconds.items()},
+        "speed_up": seconds["plain"] / seconds["auto"],
+        "speed_up_in_float32": seconds["plain"] / seconds["32"],
     }
     save_results("training_speed", "measured on synthetic data", results)
 

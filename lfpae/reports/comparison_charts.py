@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from lfpae.reports.comparison import Comparison, Point, by_codec, is_exact
-from lfpae.reports.text import Facts, _printable
+from lfpae.reports.text import Facts, printable
 from lfpae.reports.traces import telling_channels
 
 Styles = Mapping[str, Mapping[str, Any]]
@@ -73,7 +73,7 @@ def codec_styles(results: Sequence[Facts]) -> Styles:
             "linestyle": "-" if solid else "--",
             "linewidth": 2 if own[0]["given"] else 1.2,
             "zorder": 3 if own[0]["given"] else 2,
-            "label": _printable(name) + ("" if solid else " (offline)"),
+            "label": printable(name) + ("" if solid else " (offline)"),
         }
     return styles
 
@@ -193,4 +193,4 @@ def _unit(of: Comparison) -> str:
 
 
 def _short(name: str) -> str:
-    return _printable(name if len(name) <= 20 else f"{name[:19]}…")
+    return printable(name if len(name) <= 20 else f"{name[:19]}…")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from lfpae.reports.comparison import is_exact
-from lfpae.reports.sweep_table import _cell
+from lfpae.reports.sweep_table import csv_cell
 from lfpae.reports.text import Facts, Row, labelled
 
 _CSV_KEYS = (
@@ -94,7 +94,7 @@ def channels_csv(facts: Facts) -> str:
 
 def _csv(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([headings, *(map(_cell, row) for row in rows)])
+    csv.writer(text).writerows([headings, *(map(csv_cell, row) for row in rows)])
     return text.getvalue()
 
 

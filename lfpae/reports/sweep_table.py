@@ -58,7 +58,7 @@ def sweep_csv(runs: Sequence[Facts]) -> str:
     for run in runs:
         figures = [(run["result"] or {}).get(key) for key in _CSV_FIGURES]
         cells = [run["name"], *run["settings"].values(), run["status"], *figures, run["error"]]
-        writer.writerow(map(_cell, cells))
+        writer.writerow(map(csv_cell, cells))
     return text.getvalue()
 
 
@@ -66,7 +66,7 @@ def _as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
-def _cell(value: Any) -> str:
+def csv_cell(value: Any) -> str:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_SIGNS):
         return f"'{value}"

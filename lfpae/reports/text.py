@@ -11,7 +11,7 @@ _MOST_LISTED = 10
 
 def format_rows(rows: Sequence[Row], indent: int = 0) -> str:
     width = max(len(label) for label, _ in rows) + 2
-    return "\n".join(f"{' ' * indent}{label:<{width}}{_printable(text)}" for label, text in rows)
+    return "\n".join(f"{' ' * indent}{label:<{width}}{printable(text)}" for label, text in rows)
 
 
 def labelled(name: str, synthetic: bool) -> str:
@@ -184,6 +184,6 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_LISTED]) + more
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A name from a file must not be able to drive the terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
