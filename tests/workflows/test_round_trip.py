@@ -1,6 +1,5 @@
 import json
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,12 +36,14 @@ def test_trials_keep_their_shape_and_type(tmp_path, either_model, synthetic_npy)
     assert json.loads(result.sidecar.read_text())["fs"] == 2000
 
 
-def test_a_bare_file_needs_its_own_model(tmp_path, tiny_model, synthetic_npy, tiny_lfpz):
+def test_a_bare_file_needs_its_own_model(
+    tmp_path, tiny_model, transform_model, synthetic_npy, tiny_lfpz
+):
     model = lfpae.load_model(tiny_model)
     bare = lfpae.compress(model, synthetic_npy, tmp_path / "x.lfpz", embed=False).path
     with pytest.raises(LfpaeError, match="holds no decoder"):
         lfpae.decompress(bare, tmp_path / "x.npy")
-    other = replace(model, parts=replace(model.parts, encoder=model.parts.encoder + b" "))
+    other = lfpae.load_model(transform_model)
     with pytest.raises(LfpaeError, match=f"{model.fingerprint[:12]}.*{other.fingerprint[:12]}"):
         lfpae.decompress(bare, tmp_path / "x.npy", model=other)
     given = lfpae.decompress(bare, tmp_path / "x.npy", model=tiny_model).path

@@ -64,7 +64,7 @@ class _StepSearch:
         if abs(self._move) > _RATE_TOLERANCE:
             self._exponent = np.clip((self._excess - excess) / self._move, *_EXPONENT_LIMITS)
         # After overshooting, the answer lies behind; otherwise the moves may grow.
-        overshot = excess * self._excess < 0
+        overshot = np.sign(excess) * np.sign(self._excess) < 0
         reach = (
             abs(self._move) if overshot and self._move else max(2 * abs(self._move), _FIRST_MOVE)
         )
