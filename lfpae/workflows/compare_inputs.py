@@ -4,13 +4,16 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
 
 import numpy as np
 
 from lfpae.container.model_folder import Model
+from lfpae.errors import LfpaeError
 from lfpae.progress import log, progress_bar
+from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
 from lfpae.recordings.recording import ArraySegment, Recording
 from lfpae.recordings.split import Split, split_in_time
 from lfpae.settings import Settings
@@ -36,23 +39,36 @@ def open_parts(
 ) -> Parts:
     """The baselines get the same shares of a recording as `lfpae train` gives a model."""
     like_name, like = next(((name, model.signal) for name, model in models.items()), ("", None))
-    whole = fitted_on = open_lfp(source if train is None else train, settings, like, like_name)
+    open_part = partial(open_lfp, broadband=_are_broadband(models))
+    whole = fitted_on = open_part(source if train is None else train, settings, like, like_name)
     split = split_in_time(fitted_on, settings["data"]["split"])
     warnings = []
     if train is not None:
-        whole = open_lfp(source, settings, fitted_on.info, fitted_on.name)
+        whole = open_part(source, settings, fitted_on.info, fitted_on.name)
         split = split._replace(test=whole)
         if fingerprint(whole) == fingerprint(fitted_on):
             warnings.append("train= is the test recording, so the scores flatter the baselines.")
     for name, model in models.items():
         with quietly():
-            notes = open_lfp(whole, settings, model.signal, name).notes
+            notes = open_part(whole, settings, model.signal, name).notes
         warnings += [note for note in notes if note not in whole.notes]
         if saw_part_of(model, whole, split.test.samples):
             warnings.append(f"{name} was trained on the test part, so the scores flatter it.")
     for warning in warnings:
         log.warning("Warning: %s", warning)
     return Parts(split, train is not None, tuple(warnings))
+
+
+def _are_broadband(models: Mapping[str, Model]) -> bool:
+    """Whether the models work above the rates of LFP. Then no codec gets a resampled recording."""
+    broadband = [name for name, model in models.items() if model.signal.fs_hz > MAX_LFP_FS_HZ]
+    lfp = [name for name in models if name not in broadband]
+    if broadband and lfp:
+        raise LfpaeError(
+            f"{broadband[0]} takes broadband and {lfp[0]} takes LFP, so they cannot share a test "
+            "part. Compare them in separate runs."
+        )
+    return bool(broadband)
 
 
 def spooled(recording: Recording, folder: Path) -> Recording:

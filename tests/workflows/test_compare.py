@@ -146,6 +146,21 @@ def test_broadband_is_resampled_once(no_page, monkeypatch, tmp_path):
     assert sum(lengths) == 4000
 
 
+def test_a_broadband_model_keeps_every_codec_at_its_rate(no_page, tmp_path):
+    recording = lfpae.synthetic_recording(seconds=1, channels=4, fs_hz=10_000)
+    wide = lfpae.train(recording, tmp_path / "wide", model="huffman").model
+    for out, train in (("split", None), ("whole", recording)):
+        result = lfpae.compare(
+            recording, wide, tmp_path / out, train=train, codecs=["pca"], ratios=[4]
+        )
+        rates = {entry["codec"]: entry["fs"] for entry in result.results}
+        assert rates == {"wide": 10_000, "pca": 10_000}
+
+    narrow = lfpae.train(recording, tmp_path / "narrow", model="pca", ratio=4).model
+    with pytest.raises(lfpae.LfpaeError, match="wide takes broadband and narrow takes LFP"):
+        lfpae.compare(recording, [narrow, wide], tmp_path / "mixed")
+
+
 def test_a_flat_recording_still_gets_a_page(tmp_path):
     recording = lfpae.synthetic_recording(seconds=1, channels=2)
     flat = replace(recording, segments=(ArraySegment(np.zeros((2000, 2), np.int16)),))
