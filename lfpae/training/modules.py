@@ -1,6 +1,7 @@
 """Lightning modules: what every training stage shares, and the plain reconstruction objective."""
 
 import math
+from abc import ABC, abstractmethod
 
 import pytorch_lightning as pl
 import torch
@@ -23,7 +24,7 @@ def one_cycle(step: int, steps: int) -> float:
     return 0.5 + 0.5 * math.cos(math.pi * (step - warm_up) / max(steps - warm_up, 1))
 
 
-class StageModule(pl.LightningModule):
+class StageModule(pl.LightningModule, ABC):
     """`network` takes (batch, samples, channels) of counts to their reconstruction."""
 
     def __init__(self, network: nn.Module, schedule: Schedule, channels: int) -> None:
@@ -33,8 +34,8 @@ class StageModule(pl.LightningModule):
         # Every device scores the whole validation sample, so there is nothing to add up.
         self.scores = ReconstructionScores(channels, sync_on_compute=False)
 
-    def loss(self, counts: Tensor) -> Tensor:
-        raise NotImplementedError
+    @abstractmethod
+    def loss(self, counts: Tensor) -> Tensor: ...
 
     def training_step(self, counts: Tensor, _: int) -> Tensor:
         loss = self.loss(counts.float())

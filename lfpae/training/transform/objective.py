@@ -71,9 +71,11 @@ class TransformWithCoder(nn.Module):
         opens_block = (torch.arange(trace.shape[1], device=trace.device) == 0)[:, None]
         return (constants["scales"] + lean + opens_block * boosts).clamp(LEAST_BASE_SCALE - 4, 200)
 
-    def forward(self, counts: Tensor) -> Tensor:
-        coefficients, coded = self.code(counts)
+    def reconstruct(self, coefficients: Tensor, coded: Coded) -> Tensor:
         return self.transform.inverse(coefficients.new_tensor(coded.decoded)).flatten(1, 2)
+
+    def forward(self, counts: Tensor) -> Tensor:
+        return self.reconstruct(*self.code(counts))
 
 
 class RateDistortionModule(StageModule):
@@ -95,7 +97,6 @@ class RateDistortionModule(StageModule):
         self.register_buffer("spectral_weights", as_tensor(spectral.T))
         self.register_buffer("channel_weights", as_tensor(channel_weights))
         self._target_bits = options.window_bits
-        self._validation_bits: list[float] = []
 
     def loss(self, counts: Tensor) -> Tensor:
         coefficients, coded = self.network.code(counts)
@@ -118,6 +119,6 @@ class RateDistortionModule(StageModule):
         return (bits.sum(-1).mean() + distortion / _BIT_PRICE) / self._target_bits
 
     def validation_step(self, counts: Tensor, index: int) -> None:
-        super().validation_step(counts, index)
-        bits = self.network.code(counts.float())[1].bits_a_window
-        self.log("val_bits_a_window", bits, batch_size=len(counts))
+        coefficients, coded = self.network.code(counts.float())
+        self.scores.update(self.network.reconstruct(coefficients, coded), counts.float())
+        self.log("val_bits_a_window", coded.bits_a_window, batch_size=len(counts))
