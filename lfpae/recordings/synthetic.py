@@ -5,6 +5,7 @@ be made without the ones before it.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lfpae.recordings import checks
 from lfpae.recordings.counts import CountScale
 from lfpae.recordings.recording import MAX_CHANNELS, Recording, SignalInfo, default_channel_names
 
-_GAIN_UV = 0.25
+GAIN_UV = 0.25
 _FIELD_RMS_UV = 70.0
 _NOISE_RMS_UV = 2.0
 _KNEE_HZ = 12.0
@@ -30,9 +31,21 @@ def synthetic_recording(
     channels = checks.whole(channels, "The channel count", 1, MAX_CHANNELS)
     segment = _SyntheticSegment(samples, channels, fs_hz, checks.whole(seed, "seed", 0, 2**64))
     info = SignalInfo(
-        fs_hz, default_channel_names(channels), gain_uv=(_GAIN_UV,) * channels, synthetic=True
+        fs_hz, default_channel_names(channels), gain_uv=(GAIN_UV,) * channels, synthetic=True
     )
     return Recording((segment,), info, "synthetic", ("Synthetic data, not a recording.",))
+
+
+def read_blocks(
+    block: Callable[[int], np.ndarray], size: int, start: int, stop: int, channels: int
+) -> np.ndarray:
+    """A span of a signal that `block` makes by index, `size` samples at a time."""
+    counts = np.empty((stop - start, channels), np.int16)
+    for index in range(start // size, -(-stop // size)):
+        first = index * size
+        low, high = max(start, first), min(stop, first + size)
+        counts[low - start : high - start] = block(index)[low - first : high - first]
+    return counts
 
 
 class _SyntheticSegment:
@@ -60,12 +73,7 @@ class _SyntheticSegment:
         self._last_block: tuple[int, np.ndarray] = (-1, np.empty(0))
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        counts = np.empty((stop - start, self._channels), np.int16)
-        for index in range(start // self._hop, -(-stop // self._hop)):
-            first = index * self._hop
-            low, high = max(start, first), min(stop, first + self._hop)
-            counts[low - start : high - start] = self._block(index)[low - first : high - first]
-        return counts
+        return read_blocks(self._block, self._hop, start, stop, self._channels)
 
     def _block(self, index: int) -> np.ndarray:
         """(hop, channels) counts."""
@@ -75,7 +83,7 @@ class _SyntheticSegment:
             field = self._frame(index)[:, hop:] + self._frame(index + 1)[:, :hop]
             seconds = (index * hop + np.arange(hop)) / self._fs_hz
             tones = np.sin(2 * np.pi * np.outer(seconds, self._tone_hz) + self._tone_phases)
-            block = CountScale(_GAIN_UV).to_counts(field.T + tones @ self._tone_uv.T)
+            block = CountScale(GAIN_UV).to_counts(field.T + tones @ self._tone_uv.T)
             self._last_block = (index, block)
         return block
 
