@@ -1,0 +1,1 @@
+"""Spike-band telemetry: features from broadband, their codecs, and behavioural decoders."""
