@@ -12,9 +12,10 @@ import numpy as np
 from numba import prange
 
 from lfpae.jit import cached_jit
-from lfpae.models import dense_kernels, depthwise_kernels, lanes
+from lfpae.models import dense_kernels, depthwise_kernels
 from lfpae.models.dense_kernels import Array, Links, kernel
-from lfpae.models.lanes import LANES
+from lfpae.simd import floats as lanes
+from lfpae.simd.floats import LANES
 
 _threaded = cached_jit(parallel=True)
 

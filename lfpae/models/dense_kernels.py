@@ -6,8 +6,8 @@ Both add to a float32 `out`. See `conv_kernels` for the arrays' layouts.
 import numpy as np
 
 from lfpae.jit import cached_jit
-from lfpae.models import lanes
-from lfpae.models.lanes import LANES
+from lfpae.simd import floats as lanes
+from lfpae.simd.floats import LANES
 
 Array = np.ndarray
 Links = tuple[Array, Array, Array]

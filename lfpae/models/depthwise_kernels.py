@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe import tuple as tuples
 
-from lfpae.models import lanes
 from lfpae.models.dense_kernels import Array, kernel
-from lfpae.models.lanes import LANES
+from lfpae.simd import floats as lanes
+from lfpae.simd.floats import LANES
 
 TAPS = 9
 OUTSIDE = 2**32 - 1

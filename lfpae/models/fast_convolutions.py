@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
 from lfpae.models.kernel_layer import KernelLayer
-from lfpae.models.lanes import LANES
+from lfpae.simd.floats import LANES
 
 # Wider layers are left to PyTorch's own kernels, which are made for them.
 _MOST_CHANNEL_PAIRS = 64 * 64

@@ -7,7 +7,7 @@ A "paired" element holds two bfloat16 values instead, and a tile is some rows of
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
@@ -16,6 +16,8 @@ from numba.extending import models, register_model
 intrinsic: Any = extending.intrinsic
 
 LANES = 16
+# The rows of a tile that leave registers to spare. Without AVX-512, each row takes two of sixteen.
+REGISTER_ROWS = 8 if "+avx512f" in binding.get_host_cpu_features().flatten() else 4
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _WORDS = ir.VectorType(ir.IntType(32), LANES)
 _INDEX = ir.IntType(32)
@@ -79,6 +81,57 @@ def add(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def subtract(_: Any, a: Any, b: Any) -> Any:
+    return _lanes(a, b), lambda _, builder, __, args: builder.fsub(*args)
+
+
+@intrinsic
+def multiply(_: Any, a: Any, b: Any) -> Any:
+    return _lanes(a, b), lambda _, builder, __, args: builder.fmul(*args)
+
+
+def _between(builder: Any, values: Any, low: Any, high: Any) -> Any:
+    for inside, bound in ((">", low), ("<", high)):
+        values = builder.select(builder.fcmp_ordered(inside, values, bound), values, bound)
+    return values
+
+
+@intrinsic
+def limit(_: Any, values: Any, limits: Any) -> Any:
+    """Held within ±`limits`."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _between(builder, args[0], builder.fneg(args[1]), args[1])
+
+    return _lanes(values, limits), emit
+
+
+@intrinsic
+def any_set(_: Any, values: Any) -> Any:
+    """Whether any lane is not zero."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        flags = builder.fcmp_unordered("!=", args[0], _VECTOR(None))
+        word = builder.bitcast(flags, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", word, word.type(0))
+
+    return types.boolean(values), emit
+
+
+@intrinsic
+def neighbours(_: Any, values: Any) -> Any:
+    """For each lane the one before it, and the one after it; zero past the ends."""
+    kind = types.UniTuple(_lanes, 2)
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        orders = ([LANES, *range(LANES - 1)], list(range(1, LANES + 1)))
+        moved = [builder.shuffle_vector(args[0], _VECTOR(None), _WORDS(order)) for order in orders]
+        return context.make_tuple(builder, kind, moved)
+
+    return kind(values), emit
+
+
+@intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return _lanes(a, b, c), lambda _, builder, __, args: _multiply_add(builder, *args)
 
@@ -101,6 +154,29 @@ def store_tile(_: Any, array: Any, at: Any, row_step: Any, tile: Any) -> Any:
             builder.store(values, builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
 
     return types.void(array, types.intp, types.intp, tile), emit
+
+
+@intrinsic
+def store_counts(_: Any, array: Any, at: Any, values: Any) -> Any:
+    """Into an int16 array: saturated, and rounded to nearest with ties to even."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        ends = (_VECTOR([end] * LANES) for end in (-(2.0**15), 2.0**15 - 1))
+        values = _between(builder, args[2], *ends)
+        # Beside 1.5 × 2²³ a float has no fraction, and its low bits are the integer.
+        words = builder.bitcast(builder.fadd(values, _VECTOR([1.5 * 2**23] * LANES)), _WORDS)
+        halves = ir.VectorType(ir.IntType(16), LANES)
+        pointer = builder.bitcast(_pointer(context, builder, signature, args), halves.as_pointer())
+        builder.store(builder.trunc(words, halves), pointer, align=2)
+
+    return types.void(array, types.intp, values), emit
+
+
+@intrinsic
+def fill_tile(_: Any, values: Any) -> Any:
+    """`REGISTER_ROWS` rows of these lanes."""
+    kind = types.UniTuple(_lanes, REGISTER_ROWS)
+    return kind(values), lambda c, b, _, args: c.make_tuple(b, kind, [args[0]] * REGISTER_ROWS)
 
 
 def _words(value: int) -> Any:

@@ -1,0 +1,1 @@
+"""What a processor does well and Numba has no word for."""
