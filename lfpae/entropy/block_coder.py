@@ -1,13 +1,15 @@
 """The window coder from Python: one object for each block, which holds its memory."""
 
+import copy
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from lfpae.entropy.coefficient_model import TRAINED_STEP, CoefficientModel
+from lfpae.entropy.contexts import Memory, new_memory, new_scratch
 from lfpae.entropy.range_coder import new_state
-from lfpae.entropy.window_coder import TRACE_FIELDS, Memory, Windows, code_windows
+from lfpae.entropy.window_coder import TRACE_FIELDS, Windows, code_windows
 from lfpae.errors import LfpaeError
 
 # Ten unary decisions at 13 bits, 57 of Exp-Golomb, 24 low bits and a sign come to under 27 bytes.
@@ -20,12 +22,17 @@ class BlockCoder:
     def __init__(self, model: CoefficientModel, spill_channels: int) -> None:
         self.model, self.spill_channels = model, spill_channels
         self._count, self._rows = len(model.scales), int(model.band_rows.sum())
-        widest = int(model.band_components.max())
-        sizes = [2 * self._count, self._count, len(model.gains), self._rows, 2, self._count]
-        self.memory = Memory(*(np.zeros(size, np.int32) for size in [*sizes, widest, widest]))
+        self.memory, self._scratch = new_memory(model), new_scratch(model)
+
+    def restart(self) -> Self:
+        """Begin another block. That is quicker than making another coder."""
+        for array in self.memory:
+            array.fill(0)
+        return self
 
     def copy(self) -> Self:
-        twin = type(self)(self.model, self.spill_channels)
+        """A twin that goes on alone. They share working space, so keep them on one thread."""
+        twin = copy.copy(self)
         twin.memory = Memory(*(array.copy() for array in self.memory))
         return twin
 
@@ -50,15 +57,17 @@ class BlockCoder:
         rows = outputs[:, self._count :].reshape(len(outputs), self._rows, self.spill_channels)
         windows = self._windows(outputs[:, : self._count], rows, step, traced)
         data = np.empty(_MOST_BYTES_A_VALUE * (outputs.size + len(outputs) * self._rows), np.uint8)
-        code_windows(self.model, new_state(reading=False), data, self.memory, windows)
+        code_windows(
+            self.model, new_state(reading=False), data, self.memory, self._scratch, windows
+        )
         return [data[a:b].tobytes() for a, b in pairwise([0, *windows.ends])], windows
 
     def decode(self, payload: bytes, count: int) -> Windows:
-        """`payload` must be exactly `count` packets."""
-        rows = np.zeros((count, self._rows, self.spill_channels), np.int32)
+        """`payload` must be exactly `count` packets. Of `rows`, only the spilled are set."""
+        rows = np.empty((count, self._rows, self.spill_channels), np.int32)
         windows = self._windows(np.empty((count, 0)), rows, 0, traced=False)
         data = np.frombuffer(bytearray(payload), np.uint8)
-        code_windows(self.model, new_state(reading=True), data, self.memory, windows)
+        code_windows(self.model, new_state(reading=True), data, self.memory, self._scratch, windows)
         if windows.ends[-1] != len(payload):
             raise LfpaeError("A block does not decode: it is damaged, or from another model.")
         return windows

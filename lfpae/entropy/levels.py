@@ -11,7 +11,8 @@ from lfpae.entropy.coefficient_model import (
     THRESHOLD_BITS,
     UNARY_LIMIT,
 )
-from lfpae.entropy.range_coder import at, code_bit, code_exp_golomb, code_raw, inline
+from lfpae.entropy.range_coder import at, code_bit, code_even_bit, code_exp_golomb, code_raw, inline
+from lfpae.simd.words import bit_length
 
 LARGEST_LEVEL = 2**27
 
@@ -24,9 +25,7 @@ def saturate(value: int, limit: int) -> int:
 @inline
 def log_scale(value: int) -> int:
     """About 8·log₂(value): exact at powers of two, and linear between them."""
-    octave = 0
-    while value >> octave > 1:
-        octave += 1
+    octave = bit_length(value | 1) - 1
     return OCTAVE * (octave - 1) + (value << 3 >> octave)
 
 
@@ -62,8 +61,21 @@ def code_level(
     state: np.ndarray, data: np.ndarray, chances: np.ndarray, table: int, shift: int, level: int
 ) -> int:
     """The magnitude's high part in unary, escaping to Exp-Golomb; its low bits; its sign."""
+    return code_level_from(state, data, chances, table, shift, level, 0)
+
+
+@inline
+def code_level_from(
+    state: np.ndarray,
+    data: np.ndarray,
+    chances: np.ndarray,
+    table: int,
+    shift: int,
+    level: int,
+    high: int,
+) -> int:
+    """The rest of `code_level`, once the first `high` of its unary decisions have been ones."""
     size = abs(level)
-    high = 0
     while high < UNARY_LIMIT and code_bit(
         state, data, chances[at(table), high], size >> shift > high
     ):
@@ -73,4 +85,7 @@ def code_level(
     if high == UNARY_LIMIT:
         high += code_exp_golomb(state, data, (size >> shift) - UNARY_LIMIT)
     size = min(high << shift | code_raw(state, data, shift, size), LARGEST_LEVEL)
-    return -size if size and code_raw(state, data, 1, 1 if level < 0 else 0) else size
+    if not size:
+        return 0
+    negative = code_even_bit(state, data, 1 if level < 0 else 0)
+    return (size ^ -negative) + negative

@@ -14,9 +14,11 @@ import numpy as np
 from numba import njit
 
 from lfpae.jit import cached_jit
+from lfpae.simd.words import rarely
 
 # The fields of a coder's state, an int64 array.
 READING, LOW, RANGE, WINDOW, POSITION = range(5)
+STATE_FIELDS = POSITION + 1
 
 PROBABILITY_BITS = 16
 _WORD = 1 << 32
@@ -32,9 +34,15 @@ at: Callable[[Any], Any] = np.uintp
 
 
 def new_state(reading: bool) -> np.ndarray:
-    state = np.zeros(POSITION + 1, np.int64)
+    state = np.zeros(STATE_FIELDS, np.int64)
     state[READING] = reading
     return state
+
+
+@inline
+def copy_state(source: np.ndarray, target: np.ndarray) -> None:
+    for field in range(STATE_FIELDS):
+        target[field] = source[field]
 
 
 @inline
@@ -52,11 +60,11 @@ def start_packet(state: np.ndarray, data: np.ndarray) -> None:
 
 @inline
 def _raise_low(state: np.ndarray, data: np.ndarray, amount: int) -> None:
-    state[LOW] += amount
-    if state[LOW] >= _WORD:
-        state[LOW] -= _WORD
+    low = state[LOW] + amount
+    state[LOW] = low & (_WORD - 1)
+    if not state[READING] and low >= _WORD:
         position = state[POSITION] - 1
-        while not state[READING]:
+        while True:
             data[position] = (data[position] + 1) & 0xFF
             if data[position]:
                 break
@@ -74,6 +82,13 @@ def _shift_byte(state: np.ndarray, data: np.ndarray) -> None:
 
 
 @inline
+def _refill(state: np.ndarray, data: np.ndarray) -> None:
+    while rarely(state[RANGE] < _TOP):
+        _shift_byte(state, data)
+        state[RANGE] <<= 8
+
+
+@inline
 def code_bit(state: np.ndarray, data: np.ndarray, chance_of_one: int, bit: bool) -> bool:
     """`chance_of_one` is in 65,536ths, and neither 0 nor all of them."""
     ones = (state[RANGE] >> PROBABILITY_BITS) * np.int64(chance_of_one)
@@ -84,9 +99,20 @@ def code_bit(state: np.ndarray, data: np.ndarray, chance_of_one: int, bit: bool)
     else:
         state[RANGE] -= ones
         _raise_low(state, data, ones)
-    while state[RANGE] < _TOP:
-        _shift_byte(state, data)
-        state[RANGE] <<= 8
+    _refill(state, data)
+    return bit
+
+
+@inline
+def code_even_bit(state: np.ndarray, data: np.ndarray, bit: int) -> int:
+    """`code_bit` at even chances, without the branch that a processor would guess wrongly."""
+    ones = state[RANGE] >> PROBABILITY_BITS << PROBABILITY_BITS - 1
+    if state[READING]:
+        bit = ((state[WINDOW] - state[LOW]) & (_WORD - 1)) - ones >> 63 & 1
+    if_zero = bit - 1
+    state[RANGE] = ones + (state[RANGE] - 2 * ones & if_zero)
+    _raise_low(state, data, ones & if_zero)
+    _refill(state, data)
     return bit
 
 
@@ -95,11 +121,11 @@ def code_raw(state: np.ndarray, data: np.ndarray, bits: int, value: int) -> int:
     """The low `bits` of `value`, highest first, at one bit each."""
     result = 0
     for i in range(bits - 1, -1, -1):
-        result = result << 1 | code_bit(state, data, 1 << 15, value >> i & 1 == 1)
+        result = result << 1 | code_even_bit(state, data, value >> i & 1)
     return result
 
 
-@kernel
+@inline
 def code_exp_golomb(state: np.ndarray, data: np.ndarray, value: int) -> int:
     """A value from 0 to 2²⁹ − 2, in 2⌊log₂(value + 1)⌋ + 1 bits or fewer."""
     bits = 0

@@ -1,64 +1,46 @@
-"""Predicts, quantises and codes one window's coefficients after another, in integers only.
-
-A coefficient's scale is its own constant plus a weighted sum of contexts. Each context is a leaky
-sum of surprises: by how much neighbouring levels were larger than their constants foretold.
-"""
+"""Predicts, quantises and codes one window's coefficients after another, in integers only."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lfpae.entropy import contexts
 from lfpae.entropy.coefficient_model import (
     CONTEXT_WEIGHT_BITS,
     CONTEXTS,
     EMPTY_STEP,
     LEAST_SCALE,
     OCTAVE,
-    SCALE_CLASSES,
+    SHIFTED_SCALE,
     STEP_BITS,
     STEP_MANTISSAS,
     TAP_WEIGHT_BITS,
     TRAINED_STEP,
     CoefficientModel,
 )
-from lfpae.entropy.levels import code_level, log_size, quantise, saturate, table_for
+from lfpae.entropy.contexts import EXPECTED, FAR, NEAR, SCALE_CLASS, Memory, Scratch
+from lfpae.entropy.levels import code_level_from, quantise, saturate, table_for
 from lfpae.entropy.range_coder import (
     POSITION,
     READING,
     at,
     code_bit,
     code_raw,
+    copy_state,
     end_packet,
     inline,
     kernel,
     start_packet,
 )
 from lfpae.entropy.spill import code_spill
+from lfpae.simd.words import rarely, stack_words
 
 # What training reads back for each coefficient; the contexts follow.
 LEVEL, PREDICTION, TABLE, SHIFT, CLASS, FIRST_CONTEXT = range(6)
 TRACE_FIELDS = FIRST_CONTEXT + CONTEXTS
 
 _LARGEST_VALUE = 2**30 - 1
-_LARGEST_SURPRISE = 63
 _CHANCE_OF_NEW_STEP = 1 << 12
-
-
-class Memory(NamedTuple):
-    """All that the coder carries between the windows of a block, in int32. It starts as zeros."""
-
-    # The last window's reconstruction, then this one's.
-    decoded: np.ndarray
-    # Surprises in earlier windows, for each coefficient, band's component and row.
-    by_coefficient: np.ndarray
-    by_component: np.ndarray
-    by_row: np.ndarray
-    # Windows so far, and the last step less the trained one.
-    counters: np.ndarray
-    # Scratch for one window: its coefficients, and surprises down each component.
-    values: np.ndarray
-    down_component: np.ndarray
-    in_band: np.ndarray
 
 
 class Windows(NamedTuple):
@@ -97,104 +79,178 @@ def _load(model: CoefficientModel, outputs: np.ndarray, values: np.ndarray) -> N
         first += model.band_components[band]
 
 
+@inline
+def _tap_product(model: CoefficientModel, decoded: np.ndarray, tap: int) -> Any:
+    return np.int64(decoded[model.tap_sources[at(tap)]]) * model.tap_weights[at(tap)]
+
+
+@inline
+def _prediction(total: int) -> int:
+    return saturate(total >> TAP_WEIGHT_BITS, _LARGEST_VALUE)
+
+
+@inline
+def _predict(model: CoefficientModel, decoded: np.ndarray, tap: int, j: int) -> tuple[int, int]:
+    """From the taps of coefficient `j`, which begin at `tap`. Also gives the next one's first."""
+    total = 0
+    while tap < len(model.tap_targets) and model.tap_targets[at(tap)] == j:
+        total += _tap_product(model, decoded, tap)
+        tap += 1
+    return _prediction(total), tap
+
+
 @kernel
-def _code_coefficients(
+def _trace(
+    fields: np.ndarray,
+    coding: tuple[int, ...],
+    running: tuple[int, int, int],
+    memory: Memory,
+    scratch: Scratch,
+    place: tuple[int, int, int, int],
+    k: int,
+) -> None:
+    row, start, first, _ = place
+    for field in range(FIRST_CONTEXT):
+        fields[field] = coding[field]
+    found = fields[FIRST_CONTEXT:]
+    found[contexts.DOWN] = scratch.down_component[k]
+    found[NEAR], found[FAR], found[contexts.LAST_ROW] = running
+    found[contexts.BY_COEFFICIENT] = memory.by_coefficient[start + k]
+    found[contexts.BY_COMPONENT] = memory.by_component[first + k]
+    found[contexts.BY_ROW] = memory.by_row[row]
+
+
+@inline
+def _code_levels(
     model: CoefficientModel,
     state: np.ndarray,
     data: np.ndarray,
     memory: Memory,
-    step_index: int,
+    scratch: Scratch,
     step: int,
     trace: np.ndarray,
 ) -> None:
-    count, weights = len(model.scales), model.context_weights
-    coarser, opens_block = step_index - TRAINED_STEP, memory.counters[0] == 0
-    j = tap = row = first = near = far = last_row = 0
-    for k in range(len(memory.down_component)):
-        memory.down_component[at(k)] = 0
+    """One window's levels. Inlined twice, so that each direction loses the other's branches."""
+    count, constants = len(model.scales), scratch.constants[int(memory.counters[0] == 0)]
+    start = tap = row = first = near = far = last_row = 0
+    contexts.start_window(constants, scratch)
+    # The chance that a level is not zero, by scale. Most levels need no other.
+    not_zero = stack_words()
+    for above_least in range(SHIFTED_SCALE - LEAST_SCALE):
+        not_zero[above_least] = model.chances[above_least >> 1, 0]
     for band in range(len(model.band_rows)):
-        components: Any = np.int64(model.band_components[band])
+        width: Any = np.int64(model.band_components[band])
         for _ in range(model.band_rows[band]):
-            this_row = 0
-            for k in range(components):
-                prediction, base = 0, model.scales[at(j)] - coarser
-                while tap < len(model.tap_targets) and model.tap_targets[at(tap)] == j:
-                    source = np.int64(memory.decoded[model.tap_sources[at(tap)]])
-                    prediction += source * model.tap_weights[at(tap)]
-                    base += model.tap_boosts[at(tap)] if opens_block else 0
-                    tap += 1
-                prediction = saturate(prediction >> TAP_WEIGHT_BITS, _LARGEST_VALUE)
-                contexts = (
-                    np.int64(memory.down_component[at(k)]),
-                    near,
-                    far >> 1,
-                    last_row,
-                    np.int64(memory.by_coefficient[at(j)]),
-                    np.int64(memory.by_component[at(first + k)]),
-                    np.int64(memory.by_row[at(row)]),
-                )
-                group = max(0, min(base - LEAST_SCALE >> 3, SCALE_CLASSES - 1))
-                lean = 1 << CONTEXT_WEIGHT_BITS - 1
-                for c in range(CONTEXTS):
-                    lean += weights[at(group), c] * contexts[c]
-                table, shift = table_for(base + (lean >> CONTEXT_WEIGHT_BITS))
+            place = (row, start, first, width)
+            contexts.weigh_row(constants, memory, scratch, place, last_row)
+            for k in range(width):
+                j = at(start + k)
+                lean = constants[NEAR, j] * near + constants[FAR, j] * (far >> 1)
+                scale = scratch.leans[at(k)] + lean >> CONTEXT_WEIGHT_BITS
                 level = 0
                 if not state[READING]:
-                    level = quantise(
-                        memory.values[at(j)] - prediction, step, model.thresholds, table
-                    )
-                level = code_level(state, data, model.chances, table, shift, level)
-                memory.decoded[at(count + j)] = saturate(prediction + level * step, _LARGEST_VALUE)
-                if len(trace):
-                    for field, value in enumerate((level, prediction, table, shift, group)):
-                        trace[j, field] = value
-                    for c in range(CONTEXTS):
-                        trace[j, FIRST_CONTEXT + c] = contexts[c]
+                    table, shift = table_for(scale)
+                    prediction, tap = _predict(model, memory.decoded, tap, start + k)
+                    level = quantise(scratch.values[j] - prediction, step, model.thresholds, table)
+                    value = saturate(prediction + level * step, _LARGEST_VALUE)
+                    memory.decoded[at(count + start + k)] = value
+                    if rarely(len(trace) > 0):
+                        known = (level, prediction, table, shift, constants[SCALE_CLASS, j] + 0)
+                        running = (near, far >> 1, last_row)
+                        _trace(trace[j], known, running, memory, scratch, place, k)
+                shifted, entry = scale >= SHIFTED_SCALE, at(max(scale, LEAST_SCALE) - LEAST_SCALE)
+                if rarely(shifted) or rarely(code_bit(state, data, not_zero[entry], level != 0)):
+                    table, shift = table_for(scale)
+                    done = 1 - shifted
+                    level = code_level_from(state, data, model.chances, table, shift, level, done)
+                    scratch.levels[j] = level
+                    scratch.surprises[j] = contexts.surprise_of(level, constants[EXPECTED, j])
+                near += scratch.surprises[j] - (near + 4 >> 3)
+                far += scratch.surprises[j] - (far + 32 >> 6)
+            last_row = contexts.learn_row(memory, scratch, place)
+            start, row = start + width, row + 1
+        contexts.learn_band(memory, scratch, first, width)
+        first += width
+    contexts.learn_window(memory, scratch)
 
-                base_table, base_shift = table_for(base)
-                expected = model.expected_sizes[at(base_table)] + 2 * OCTAVE * base_shift
-                surprise = saturate(2 * log_size(level) - expected, _LARGEST_SURPRISE)
-                memory.down_component[at(k)] += surprise - (contexts[0] + 2 >> 2)
-                memory.by_coefficient[at(j)] += surprise - (contexts[4] + 4 >> 3)
-                memory.in_band[at(k)] += surprise
-                near += surprise - (near + 4 >> 3)
-                far += surprise - (far + 32 >> 6)
-                this_row += surprise
-                j += 1
-            last_row = saturate(this_row, 255)
-            memory.by_row[at(row)] += (last_row >> 1) - (memory.by_row[at(row)] + 2 >> 2)
-            row += 1
-        for k in range(components):
-            earlier = memory.by_component[at(first + k)]
-            latest = saturate(memory.in_band[at(k)], 255)
-            memory.by_component[at(first + k)] = earlier + (latest >> 1) - (earlier + 2 >> 2)
-            memory.in_band[at(k)] = 0
-        first += components
+
+@kernel
+def _write_levels(
+    model: CoefficientModel,
+    state: np.ndarray,
+    data: np.ndarray,
+    memory: Memory,
+    scratch: Scratch,
+    step: int,
+    trace: np.ndarray,
+) -> None:
+    own = stack_words()
+    copy_state(state, own)
+    own[READING] = False
+    _code_levels(model, own, data, memory, scratch, step, trace)
+    copy_state(own, state)
+
+
+@kernel
+def _read_levels(
+    model: CoefficientModel,
+    state: np.ndarray,
+    data: np.ndarray,
+    memory: Memory,
+    scratch: Scratch,
+    step: int,
+    trace: np.ndarray,
+) -> None:
+    """No level depends on a prediction, so the reader adds those afterwards, which is quicker."""
+    own = stack_words()
+    copy_state(state, own)
+    own[READING] = True
+    _code_levels(model, own, data, memory, scratch, step, trace)
+    copy_state(own, state)
+    count = len(model.scales)
+    for j in range(count):
+        memory.decoded[at(count + j)] = saturate(scratch.levels[at(j)] * step, _LARGEST_VALUE)
+    # Storing at every tap, and not only at a coefficient's last, spares the loop a branch.
+    total = last = 0
+    for tap in range(len(model.tap_targets)):
+        target: Any = np.int64(model.tap_targets[tap])
+        total = (total if target == last else 0) + _tap_product(model, memory.decoded, tap)
+        value, last = _prediction(total) + scratch.levels[at(target)] * step, target
+        memory.decoded[at(count + target)] = saturate(value, _LARGEST_VALUE)
 
 
 @kernel
 def code_windows(
-    model: CoefficientModel, state: np.ndarray, data: np.ndarray, memory: Memory, windows: Windows
+    model: CoefficientModel,
+    state: np.ndarray,
+    data: np.ndarray,
+    memory: Memory,
+    scratch: Scratch,
+    windows: Windows,
 ) -> None:
     """Write or read a packet for each of `windows`, going on from `memory`."""
     count = len(model.scales)
+    before, now = memory.decoded[:count], memory.decoded[count:]
     for w in range(len(windows.steps)):
         start_packet(state, data)
         index = _code_step(state, data, TRAINED_STEP + memory.counters[1], windows.steps[w])
         windows.steps[w] = index
         for j in range(count):
-            memory.decoded[j], memory.decoded[count + j] = memory.decoded[count + j], 0
+            before[at(j)], now[at(j)] = now[at(j)], 0
         if index != EMPTY_STEP:
             step = STEP_MANTISSAS[index & OCTAVE - 1] << (index >> 3)
-            if not state[READING]:
-                _load(model, windows.coefficients[w], memory.values)
-            _code_coefficients(model, state, data, memory, index, step, windows.trace[w])
+            contexts.find_constants(model, scratch, index, int(memory.counters[0] == 0))
+            if state[READING]:
+                _read_levels(model, state, data, memory, scratch, step, windows.trace[w])
+            else:
+                _load(model, windows.coefficients[w], scratch.values)
+                _write_levels(model, state, data, memory, scratch, step, windows.trace[w])
             if windows.rows.shape[2]:
                 rows, spilled = windows.rows[w], windows.spilled[w]
-                code_spill(model, state, data, memory.values, step, rows, spilled)
+                code_spill(model, state, data, scratch.values, step, rows, spilled)
         end_packet(state, data)
         for j in range(count):
-            windows.decoded[w, j] = memory.decoded[count + j]
+            windows.decoded[w, at(j)] = now[at(j)]
         windows.ends[w] = state[POSITION]
         memory.counters[0] += 1
         memory.counters[1] = index - TRAINED_STEP

@@ -18,6 +18,7 @@ from lfpae.integer.analysis import Tensor
 from lfpae.integer.graph import INPUT, Graph, Node
 from lfpae.integer.interpreter import apply
 from lfpae.integer.rescale import Rescale, rescale
+from lfpae.jit import cached_jit
 
 # Row 0 stays zero, so that padding a tensor's row numbers with zeros pads its values too.
 _FIRST_ROW = 1
@@ -129,6 +130,22 @@ def _chains(graph: Graph) -> list[list[Node]]:
     return chains
 
 
+@cached_jit()
+def _to_columns(windows: np.ndarray, rows: np.ndarray) -> None:
+    for i in range(windows.shape[1]):
+        for w in range(len(windows)):
+            rows[i, w] = windows[w, i]
+
+
+@cached_jit()
+def _from_columns(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    output = np.empty((table.shape[1], len(rows)), np.int32)
+    for i, row in enumerate(rows):
+        for w in range(len(output)):
+            output[w, i] = table[row, w]
+    return output
+
+
 class Executor:
     """Plans `graph` on first use. It keeps nothing between runs, so threads may share it."""
 
@@ -137,8 +154,8 @@ class Executor:
         self._delays = sum(isinstance(node.op, ops.Delay) for node in graph.nodes)
 
     @cached_property
-    def _plan(self) -> tuple[list[_Step], Compute, int]:
-        """The steps, what reads the output, and how many rows the table needs."""
+    def _plan(self) -> tuple[list[_Step], np.ndarray, int]:
+        """The steps, the output's rows, and how many rows the table needs."""
         tensors, steps = self.graph.tensors, []
         used = _FIRST_ROW + tensors[INPUT].size
         rows = {INPUT: np.arange(_FIRST_ROW, used).reshape(tensors[INPUT].shape)}
@@ -155,7 +172,7 @@ class Executor:
             steps.append(_Step(compute, by, slice(used, used + tensor.size), last.input_stage))
             numbers = np.arange(used, used + tensor.size).reshape(channels, height, width)
             rows[last.name], used = numbers.transpose(1, 2, 0), used + tensor.size
-        return steps, _reader(rows[self.graph.nodes[-1].name]), used
+        return steps, rows[self.graph.nodes[-1].name].astype(np.uintp, order="C"), used
 
     def run(self, windows: np.ndarray, first: int = 0) -> Result:
         """`windows` is (windows, window_samples, channels) of int16: one block, in order.
@@ -174,15 +191,15 @@ class Executor:
         )
 
     def _run(self, windows: np.ndarray) -> Result:
-        steps, read_output, size = self._plan
+        steps, output_rows, size = self._plan
         table = np.empty((size, len(windows)), np.int32)
         table[:_FIRST_ROW] = 0
         end = _FIRST_ROW + self.graph.tensors[INPUT].size
-        table[_FIRST_ROW:end] = windows.reshape(len(windows), -1).T
+        _to_columns(np.ascontiguousarray(windows).reshape(len(windows), -1), table[_FIRST_ROW:end])
         clipped = {True: 0, False: 0}
         for step in steps:
             out = table[step.rows].reshape(len(step.rescale.shift), -1)
             values = step.compute(table).reshape(out.shape)
             clipped[step.input_stage] += rescale(step.rescale, values, out)
-        output = np.ascontiguousarray(read_output(table).transpose(3, 0, 1, 2))
+        output = _from_columns(table, output_rows.ravel()).reshape(-1, *output_rows.shape)
         return Result(output, clipped[True], clipped[False])

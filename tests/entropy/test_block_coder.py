@@ -1,7 +1,7 @@
 """The window coder with any constants that `check` lets through, not only trained ones."""
 
 from contextlib import suppress
-from types import FunctionType
+from types import FunctionType, ModuleType
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
 
-from lfpae.entropy import block_coder
+from lfpae.entropy import block_coder, contexts
 from lfpae.entropy import coefficient_model as constants
 from lfpae.entropy.block_coder import BlockCoder
 from lfpae.entropy.coefficient_model import FIELD_TYPES, CoefficientModel, check, typed
@@ -67,6 +67,10 @@ def checked_indices():
             for name in source.__code__.co_names:
                 if hasattr(names.get(name), "py_func"):
                     names[name] = copy(names[name])
+                elif names.get(name) is contexts:
+                    names[name] = module = ModuleType("checked_contexts")
+                    for key, item in vars(contexts).items():
+                        setattr(module, key, copy(item) if hasattr(item, "py_func") else item)
             plain = FunctionType(source.__code__, names, argdefs=source.__defaults__)
             copies[function] = njit(plain, boundscheck=True, error_model="python")
         return copies[function]

@@ -12,16 +12,20 @@ from lfpae.integer import interpreter
 
 STORED = Path(__file__).parents[1] / "stored"
 
-# The real coder, uncompiled, with a counter on its one way of coding a decision.
+# The real coder, uncompiled, with a counter on its two ways of coding a decision.
 COUNTING_CODER = """
 import json, sys
 import numpy as np
 import lfpae
 from lfpae.entropy import levels, range_coder, spill, window_coder
 
-calls, code_bit = [], range_coder.code_bit
-for module in (levels, range_coder, spill, window_coder):
-    module.code_bit = lambda *arguments: calls.append(1) or code_bit(*arguments)
+calls = []
+for name in ("code_bit", "code_even_bit"):
+    def counted(*arguments, code=getattr(range_coder, name)):
+        calls.append(1)
+        return code(*arguments)
+    for module in (levels, range_coder, spill, window_coder):
+        setattr(module, name, counted)
 block = lfpae.load_model(sys.argv[1]).codec.new_block()
 # Compiled code widens every integer to 64 bits.
 block.model = type(block.model)(*(field.astype(np.int64) for field in block.model))
