@@ -30,6 +30,23 @@ class OnnxRunner:
         except Exception as error:  # ONNX Runtime's errors share no narrower base class.
             raise _failure(error) from error
 
+    def weights(self) -> dict[str, np.ndarray]:
+        """The graph's stored float32 tensors, by name."""
+        import onnx
+        from onnx.numpy_helper import to_array
+
+        graph = onnx.ModelProto.FromString(_checked(self._model_bytes)).graph
+        try:
+            floats = (item for item in graph.initializer if item.data_type == item.FLOAT)
+            found = {item.name: to_array(item) for item in floats}
+        except ValueError as error:
+            raise _failure(error) from error
+        # Equal tensors are stored once, and copied to their other names.
+        for node in graph.node:
+            if node.op_type == "Identity" and node.input and node.input[0] in found:
+                found |= dict.fromkeys(node.output, found[node.input[0]])
+        return found
+
     @cached_property
     def _session(self) -> Any:
         import onnxruntime

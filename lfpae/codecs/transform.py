@@ -1,5 +1,6 @@
 """The learned transform at run time: integer graph, integer entropy coder, ONNX decoder."""
 
+import threading
 from collections import deque
 from dataclasses import asdict, dataclass
 from typing import Any, Self
@@ -15,8 +16,7 @@ from lfpae.codecs.base import (
     EncodeOptions,
     PacketDecoder,
 )
-from lfpae.codecs.counts import to_counts
-from lfpae.codecs.onnx_runner import OnnxRunner
+from lfpae.codecs.transform_decoding import WindowDecoder
 from lfpae.entropy.block_coder import BlockCoder
 from lfpae.entropy.coefficient_model import CoefficientModel, check, model_bytes
 from lfpae.entropy.packet_coder import LEAST_CAP_BYTES, PacketCoder
@@ -41,14 +41,6 @@ class TransformDesign:
     fs_hz: float
     # How many later windows of its block the decoder reads: 0 or 1.
     lookahead_windows: int
-
-
-def decoder_input(windows: Windows) -> np.ndarray:
-    """(windows, values) of float32: coefficients, then a flag for each row and the rows spilled."""
-    if not windows.rows.size:
-        return windows.decoded
-    rows = windows.rows.reshape(len(windows.rows), -1)
-    return np.concatenate([windows.decoded, windows.spilled, rows], axis=1, dtype=np.float32)
 
 
 class TransformCodec(Codec):
@@ -77,7 +69,9 @@ class TransformCodec(Codec):
         self.chain_windows = int(design.block_windows)
         self.lookahead_windows = int(bool(design.lookahead_windows) and self.chain_windows > 1)
         self._decoder = decoder
-        self._decode = OnnxRunner(decoder)
+        shape = (graph.window_samples, graph.channels)
+        self.reconstruct = WindowDecoder(decoder, model, shape, bool(self.spill_channels))
+        self._each_thread = threading.local()
 
     def new_block(self) -> BlockCoder:
         return BlockCoder(self.model, self.spill_channels)
@@ -93,12 +87,11 @@ class TransformCodec(Codec):
 
     def start_encoding(self, options: EncodeOptions) -> BlockEncoder:
         packet_coder = self.packet_coder(options)
-        block: BlockCoder
+        block = self.new_block()
 
         def encode(counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
-            nonlocal block
             if not sent_windows:
-                block = self.new_block()
+                block.restart()
             result = self.executor.run(to_windows(counts, self.window_samples), sent_windows)
             outputs = result.output.reshape(len(result.output), -1)
             samples = len(counts) - sent_windows * self.window_samples
@@ -110,22 +103,21 @@ class TransformCodec(Codec):
     def encode_block(self, counts: np.ndarray) -> EncodedBlock:
         return self.start_encoding(EncodeOptions())(counts)
 
-    def reconstruct(self, inputs: np.ndarray) -> np.ndarray:
-        """`decoder_input` of consecutive windows to (windows, samples, channels) of int16."""
-        return to_counts(self._decode(inputs), (len(inputs), self.window_samples, self.channels))
-
     def decode_block(self, payload: bytes, samples: int) -> np.ndarray:
-        windows = self.new_block().decode(payload, -(-samples // self.window_samples))
-        return self.reconstruct(decoder_input(windows)).reshape(-1, self.channels)[:samples]
+        if not hasattr(self._each_thread, "block"):
+            self._each_thread.block = self.new_block()
+        block, count = self._each_thread.block.restart(), -(-samples // self.window_samples)
+        return self.reconstruct(block.decode(payload, count)).reshape(-1, self.channels)[:samples]
 
     def start_decoding(self) -> PacketDecoder:
         block, wanted = self.new_block(), 1 + self.lookahead_windows
         # A window's reconstruction reads the one before it too.
-        recent: deque[np.ndarray] = deque(maxlen=1 + wanted)
+        recent: deque[Windows] = deque(maxlen=1 + wanted)
 
         def decode(payload: bytes) -> np.ndarray:
-            recent.append(decoder_input(block.decode(payload, 1)))
-            return self.reconstruct(np.concatenate(recent))[-wanted:]
+            recent.append(block.decode(payload, 1))
+            joined = Windows(*map(np.concatenate, zip(*recent, strict=True)))
+            return self.reconstruct(joined)[-wanted:]
 
         return decode
 

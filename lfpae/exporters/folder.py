@@ -8,7 +8,8 @@ import numpy as np
 
 from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.onnx_runner import OnnxRunner
-from lfpae.codecs.transform import TransformCodec, decoder_input
+from lfpae.codecs.transform import TransformCodec
+from lfpae.codecs.transform_decoding import decoder_input
 from lfpae.container.link_packet import parse_packet
 from lfpae.errors import LfpaeError
 from lfpae.exporters import raman_images

@@ -3,10 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from lfpae.codecs.synthesis import SMOOTHED_ROWS, pattern_groups
 from lfpae.models.scaling import ChannelScaling
-
-# How many of the lowest rows are smoothed across windows.
-SMOOTHED_ROWS = 24
 
 # Which rows, and their factors: (windows, rows, terms) and (terms, channels).
 HighRows = tuple[slice, Tensor, Tensor]
@@ -50,10 +48,7 @@ def with_neighbours(patterns: Tensor, lookahead: bool) -> Tensor:
 
 
 class Smoother(nn.Module):
-    """Corrects the low rows of each spatial pattern from the same in neighbouring windows.
-
-    Patterns are ranked by strength, and those in an octave of ranks share a filter.
-    """
+    """Corrects the low rows of each spatial pattern from the same in neighbouring windows."""
 
     analysis: Tensor
     synthesis: Tensor
@@ -68,10 +63,9 @@ class Smoother(nn.Module):
         self.register_buffer("limits", limits)
         self.lookahead = lookahead
         count, self.rows = limits.shape
-        starts = [0, *(2**octave for octave in range((count - 1).bit_length()))]
-        self.group_sizes = [b - a for a, b in zip(starts, [*starts[1:], count], strict=True)]
+        self.group_sizes = pattern_groups(count)
         inputs = (5 if lookahead else 3) * self.rows
-        self.filters = nn.Parameter(torch.zeros(len(starts), inputs, self.rows), False)
+        self.filters = nn.Parameter(torch.zeros(len(self.group_sizes), inputs, self.rows), False)
 
     def patterns(self, rows: Tensor) -> Tensor:
         """(..., rows, channels) to (..., patterns, low rows)."""

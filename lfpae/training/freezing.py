@@ -31,8 +31,13 @@ class ScaledInput(nn.Module):
         return self.decoder(latents.reshape(-1, *self.shape) * self.scale)
 
 
-def to_onnx(network: nn.Module, example: Tensor, source: str, result: str) -> bytes:
-    """One input named `source` and one output named `result`, for any number of windows."""
+def to_onnx(
+    network: nn.Module, example: Tensor, source: str, result: str, named_weights: bool = False
+) -> bytes:
+    """One input named `source` and one output named `result`, for any number of windows.
+
+    With `named_weights`, no constants are folded, so the weights keep their values and names.
+    """
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -45,9 +50,15 @@ def to_onnx(network: nn.Module, example: Tensor, source: str, result: str) -> by
             output_names=[result],
             dynamic_axes={source: {0: "windows"}, result: {0: "windows"}},
             opset_version=17,
+            do_constant_folding=not named_weights,
             dynamo=False,
         )
     return buffer.getvalue()
+
+
+def transform_decoder_onnx(decoder: nn.Module, example: Tensor) -> bytes:
+    """The codec reads the weights from it by name, for its compiled synthesis."""
+    return to_onnx(decoder, example, "values", "counts", named_weights=True)
 
 
 def decoder_onnx(decoder: nn.Module, scale: np.ndarray, shape: tuple[int, ...]) -> bytes:

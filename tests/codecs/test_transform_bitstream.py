@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lfpae.codecs.transform import decoder_input
+from lfpae.codecs.transform_decoding import decoder_input
 from lfpae.integer.interpreter import run, to_windows
 from tests.training.transform.fits import TINY, WIDE, held_out, signal, usual_codec
 

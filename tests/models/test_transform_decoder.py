@@ -4,8 +4,9 @@ import torch
 from torch import nn
 
 from lfpae.codecs.onnx_runner import OnnxRunner
+from lfpae.codecs.synthesis import SMOOTHED_ROWS
 from lfpae.models.scaling import ChannelScaling
-from lfpae.models.transform_decoder import SMOOTHED_ROWS, BandDecoder, Smoother, TransformDecoder
+from lfpae.models.transform_decoder import BandDecoder, Smoother, TransformDecoder
 from lfpae.training.freezing import to_onnx
 
 CHANNELS = 5

@@ -11,7 +11,7 @@ from lfpae.codecs.transform import TransformCodec
 from lfpae.errors import LfpaeError
 from lfpae.models.scaling import ChannelScaling
 from lfpae.models.transform_decoder import BandDecoder, Smoother, TransformDecoder
-from lfpae.training.freezing import load_weights, to_onnx, weights_of
+from lfpae.training.freezing import load_weights, transform_decoder_onnx, weights_of
 from lfpae.training.stages import Stages
 from lfpae.training.transform.decoder_fit import refine_band, refine_smoother, sent_coefficients
 from lfpae.training.transform.sampling import sample_blocks
@@ -66,6 +66,7 @@ def calibrate(job: FitJob, model: StoredModel) -> Fitted:
         refine_band(band, values, truth, FINE, overlap)
     if isinstance(decoder.smoother, Smoother):
         estimates = [band(values) for band, values in zip(bands, decoded, strict=True)]
-        refine_smoother(decoder.smoother, torch.cat(estimates, 1).view_as(rows), rows, overlap)
-    calibrated = replace(model.parts, decoder=to_onnx(decoder, example, "values", "counts"))
+        estimate = torch.cat(estimates, 1).view_as(rows)
+        refine_smoother(decoder.smoother, estimate, rows, codec.model, overlap)
+    calibrated = replace(model.parts, decoder=transform_decoder_onnx(decoder, example))
     return Fitted(TransformCodec.load(calibrated), model.weights | weights_of(decoder, "decoder."))

@@ -4,13 +4,18 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lfpae.codecs.transform import TransformCodec, decoder_input
-from lfpae.models.transform_decoder import SMOOTHED_ROWS, BandDecoder, Smoother
+from lfpae.codecs.synthesis import SMOOTHED_ROWS
+from lfpae.codecs.transform import TransformCodec
+from lfpae.codecs.transform_decoding import decoder_input
+from lfpae.entropy.coefficient_model import CoefficientModel
+from lfpae.models.transform_decoder import BandDecoder, Smoother
 
 # As many windows' worth of belief that a correction is zero.
 _PRIOR_WINDOWS = 300
 _SMOOTHER_PRIOR_WINDOWS = 10
 _LIMIT_DEVIATIONS = 6
+# Weaker patterns are smoothed only in the rows whose bands keep as many components.
+_STRONG_PATTERNS = 16
 
 
 def _ridge(inputs: Tensor, outputs: Tensor, prior: float, floor: float) -> Tensor:
@@ -55,27 +60,47 @@ def refine_band(
 
 
 def fit_smoother(
-    estimate: Tensor, rows: Tensor, channel_weights: np.ndarray, overlap: float, lookahead: bool
+    estimate: Tensor,
+    rows: Tensor,
+    model: CoefficientModel,
+    channel_weights: np.ndarray,
+    overlap: float,
+    lookahead: bool,
 ) -> nn.Module:
     """`estimate` and `rows` are (blocks, windows, rows, channels)."""
     weights = torch.tensor(channel_weights, dtype=torch.float32)
     low = (rows[..., :SMOOTHED_ROWS, :] * weights).flatten(0, -2)
     vectors = torch.linalg.eigh((low.T @ low).double())[1].flip(1).float()
+    vectors = vectors[:, : max(int(model.band_components.max()), _STRONG_PATTERNS)]
     analysis, synthesis = weights[:, None] * vectors, vectors.T / weights
     limits = _limits((rows[..., :SMOOTHED_ROWS, :] @ analysis).mT.flatten(0, 1))
     smoother = Smoother(analysis, synthesis, limits, lookahead)
-    refine_smoother(smoother, estimate, rows, overlap)
+    refine_smoother(smoother, estimate, rows, model, overlap)
     return smoother
 
 
-def refine_smoother(smoother: Smoother, estimate: Tensor, rows: Tensor, overlap: float) -> None:
+def _reach(model: CoefficientModel, rank: int) -> int:
+    """How many of the lowest rows are worth smoothing in the pattern of this rank."""
+    if rank < _STRONG_PATTERNS:
+        return SMOOTHED_ROWS
+    coded = np.flatnonzero(np.repeat(model.band_components, model.band_rows) > rank)
+    return min(int(coded.max(initial=0)) + 1, SMOOTHED_ROWS)
+
+
+def refine_smoother(
+    smoother: Smoother, estimate: Tensor, rows: Tensor, model: CoefficientModel, overlap: float
+) -> None:
     """Add to its filters what least squares finds in its errors."""
-    prior = _SMOOTHER_PRIOR_WINDOWS * overlap
+    prior, rank = _SMOOTHER_PRIOR_WINDOWS * overlap, 0
     errors = smoother.patterns(rows - estimate).split(smoother.group_sizes, -2)
-    for i, (inputs, outputs) in enumerate(zip(smoother.features(estimate), errors, strict=True)):
+    groups = zip(smoother.filters, smoother.features(estimate), errors, strict=True)
+    for filters, inputs, outputs in groups:
+        reach, rank = _reach(model, rank), rank + inputs.shape[-2]
         inputs, outputs = inputs.flatten(0, -2), outputs.flatten(0, -2)
-        outputs = outputs - inputs @ smoother.filters[i]
-        smoother.filters[i] += _ridge(inputs, outputs, prior, float(outputs.square().mean()) + 1e-6)
+        outputs = (outputs - inputs @ filters)[:, :reach]
+        read = torch.arange(len(filters)) % smoother.rows < reach
+        floor = float(outputs.square().mean()) + 1e-6
+        filters[read, :reach] += _ridge(inputs[:, read], outputs, prior, floor)
 
 
 def sent_coefficients(codec: TransformCodec, blocks: np.ndarray) -> tuple[Tensor, Tensor]:

@@ -12,7 +12,7 @@ from lfpae.integer import costs
 from lfpae.models.learned_transform import LearnedTransform
 from lfpae.models.transform_decoder import TransformDecoder
 from lfpae.progress import log
-from lfpae.training.freezing import to_onnx, weights_of
+from lfpae.training.freezing import transform_decoder_onnx, weights_of
 from lfpae.training.scoring import codec_sndr_db
 from lfpae.training.stages import Stages
 from lfpae.training.transform import tuning
@@ -119,7 +119,7 @@ def _fit_decoder(
     if options.refine_decoder:
         weights = channel_weights * network.scaling.spread.numpy()
         estimate = torch.cat(estimates, 1).view_as(rows)
-        smoother = fit_smoother(estimate, rows, weights, overlap, options.lookahead)
+        smoother = fit_smoother(estimate, rows, encoder.model, weights, overlap, options.lookahead)
     spill = None
     if options.spill:
         units = np.repeat(network.spill_units, network.band_rows)
@@ -167,9 +167,7 @@ def fit(job: FitJob) -> Fitted:
     decoder, example = _fit_decoder(
         transform, encoder, blocks, options, start.channel_weights, overlap
     )
-    codec = TransformCodec(
-        lowered.graph, model, design, to_onnx(decoder, example, "values", "counts")
-    )
+    codec = TransformCodec(lowered.graph, model, design, transform_decoder_onnx(decoder, example))
     held = stages.validation_windows(options.window * blocks.shape[1])
     payload_bytes = sum(len(codec.encode_block(block).payload) for block in held)
     report = {"integer_sndr_db": codec_sndr_db(codec, held), "ratio": 2 * held.size / payload_bytes}

@@ -20,6 +20,8 @@ _BIT_EFFICIENCY = 0.85
 _CHANNEL_WEIGHT_LIMITS = (1 / 4, 2)
 # A byte is spent only if it gains this share of the whole distortion.
 _LEAST_GAIN = 1e-7
+# In water levels. Every coefficient takes time to code, however seldom it is not zero.
+_COEFFICIENT_PRICE = 0.12
 # Drift takes the lowest row anywhere, and would make it spill. Past this share it is kept whole.
 _NEARLY_WHOLE = 0.85
 
@@ -124,7 +126,8 @@ def _gains(halves: np.ndarray, rows: np.ndarray, level: float, most: int) -> np.
     basis = _principal(np.tensordot(rows, halves[0], 1))[1][:most].astype(np.float32)
     variances = np.maximum((basis @ halves[1] * basis).sum(-1), 0)
     excess = np.maximum(variances[..., None] * _BURST_GAINS / level, 1)
-    return np.cumsum(rows @ (level * (excess - 1 - np.log(excess)) @ _BURST_SHARES))
+    saved = (excess - 1 - np.log(excess)) @ _BURST_SHARES - _COEFFICIENT_PRICE
+    return np.cumsum(rows @ (level * saved))
 
 
 Spans = list[tuple[int, int, int]]  # first interval, one past the last, components
