@@ -1,5 +1,6 @@
 """What the experiments share: where the data is, trained models kept between runs, and results."""
 
+import argparse
 import json
 import logging
 import os
@@ -30,6 +31,15 @@ def trained(name: str, recordings: Any, **arguments: Any) -> lfpae.Model:
 
 def training_seconds(name: str) -> int:
     return int((RUNS / f"{name}.seconds").read_text())
+
+
+def recorded_if_only_ours(name: str) -> Any:
+    """With --ours, the results on record, of which only the learned transforms' are to change."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--ours", action="store_true", help="keep the other codecs' results")
+    if not parser.parse_args().ours:
+        return None
+    return json.loads((ROOT / "experiments" / "results" / f"{name}.json").read_text())["results"]
 
 
 def _processor() -> str:

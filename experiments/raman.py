@@ -2,7 +2,8 @@
 
 The one free overhead is fitted on DS-CAE1's published cycles. MobileNet's are only compared. Zero
 skipping makes cycles depend on the data, so every model is trained, and runs windows that it was
-not trained on. Each run's outputs are compared with the interpreter's.
+not trained on. Each run's outputs are compared with the interpreter's. --ours runs only the
+learned transforms, and keeps the other results on record.
 """
 
 import time
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import lfpae
-from experiments.common import RECORDINGS, save_results, trained
+from experiments.common import RECORDINGS, recorded_if_only_ours, save_results, trained
 from lfpae.hardware.raman import Raman, compile_program, run_graph, simulate
 from lfpae.hardware.raman.simulator import front_end
 from lfpae.integer.graph import Graph
@@ -79,27 +80,27 @@ def speed(graph: Graph, raman: Raman, counts: np.ndarray) -> dict[str, float]:
     return {"cycles_per_second": rate, "times_the_chip": rate / raman.clock_hz}
 
 
-def on_real_arrays() -> dict[str, Any]:
+def on_real_arrays(only_ours: bool) -> dict[str, Any]:
     results = {}
     for array in ("array65", "ecog64"):
         counts = np.load(RECORDINGS / f"{array}-test.npy")
         for pattern, (preset, training) in REAL.items():
             name = pattern.format(array)
+            if only_ours and name.startswith("ds_cae1"):
+                continue
             graph = graph_of(trained(name, RECORDINGS / f"{array}-train.npy", **training))
             results[name] = measure(graph, Raman.preset(preset), counts.reshape(-1, graph.channels))
     return results
 
 
-def main() -> None:
+def synthetic_graph(model: str) -> Graph:
+    name, arguments = SYNTHETIC[model]
     training = lfpae.synthetic_recording(SECONDS, fs_hz=FS_HZ)
-    graphs = {
-        model: graph_of(trained(name, training, model=model, **arguments))
-        for model, (name, arguments) in SYNTHETIC.items()
-    }
-    # The same array, just after the minute that it was trained on.
-    (segment,) = lfpae.synthetic_recording(2 * SECONDS, fs_hz=FS_HZ).segments
-    counts = segment.read(SECONDS * FS_HZ, SECONDS * FS_HZ + WINDOWS * 100)
-    published, extended = Raman.preset(), Raman.preset("raman_extended")
+    return graph_of(trained(name, training, model=model, **arguments))
+
+
+def against_the_chip(counts: np.ndarray) -> dict[str, Any]:
+    graphs, published = {m: synthetic_graph(m) for m in PUBLISHED_CYCLES}, Raman.preset()
     results: dict[str, Any] = {
         "fitted_pass_overhead_cycles": fitted_overhead(graphs["ds_cae1"], published, counts),
         "preset_pass_overhead_cycles": published.pass_overhead_cycles,
@@ -109,12 +110,22 @@ def main() -> None:
         measured = measure(graphs[model], published, counts)
         error = measured["mean_cycles"] / cycles - 1
         results[model] = measured | {"published_cycles": cycles, "error": error}
+    return results
+
+
+def main() -> None:
+    recorded = recorded_if_only_ours("raman")
+    # The same array, just after the minute that it was trained on.
+    (segment,) = lfpae.synthetic_recording(2 * SECONDS, fs_hz=FS_HZ).segments
+    counts = segment.read(SECONDS * FS_HZ, SECONDS * FS_HZ + WINDOWS * 100)
+    results = recorded or against_the_chip(counts)
     # Noise over all of int16 leaves hardly a zero byte to skip.
     noise = np.random.default_rng(0).integers(-(2**15), 2**15, counts.shape, np.int16)
+    ours, extended = synthetic_graph("learned_transform"), Raman.preset("raman_extended")
     for name, signal in (("learned_transform", counts), ("learned_transform_on_noise", noise)):
-        results[name] = measure(graphs["learned_transform"], extended, signal)
+        results[name] = measure(ours, extended, signal)
     if RECORDINGS.is_dir():
-        results["real_arrays"] = on_real_arrays()
+        results["real_arrays"] = results.get("real_arrays", {}) | on_real_arrays(bool(recorded))
     save_results("raman", "simulated; the speed is measured on synthetic data", results)
 
 

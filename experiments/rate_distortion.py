@@ -1,7 +1,8 @@
 """Every codec on both real arrays, and the README's plot: python -m experiments.rate_distortion
 
 Models and baselines are fitted on a -train file and scored on its -test file. Each array's whole
-report is kept in runs/compare-ARRAY; delete it to measure again.
+report is kept in runs/compare-ARRAY; delete it to measure again. --ours measures only the learned
+transforms, and takes the other codecs' points from the results on record.
 """
 
 import json
@@ -11,10 +12,13 @@ from typing import Any
 from matplotlib.figure import Figure
 
 import lfpae
-from experiments.common import RECORDINGS, ROOT, RUNS, save_results, trained
+from experiments.common import RECORDINGS, ROOT, RUNS, recorded_if_only_ours, save_results, trained
 from lfpae.reports.comparison_charts import add_legend, chart_style, codec_styles, plot_rates
 
-ARRAYS = {"array65": "Microelectrode LFP", "ecog64": "Macaque ECoG"}
+ARRAYS = {
+    "array65": "Microelectrode LFP: 65 channels, 250 Hz",
+    "ecog64": "Macaque ECoG: 64 channels, 1000 Hz",
+}
 # From where lossless codecs take over to where packets can be no smaller.
 RATIOS = (3, 6, 12, 25, 50, 100, 200, 400, 800)
 KEYS = (
@@ -23,28 +27,42 @@ KEYS = (
 )
 
 
-def models(array: str) -> list[lfpae.Model]:
+def our_models(array: str) -> list[lfpae.Model]:
     train = RECORDINGS / f"{array}-train.npy"
     return [
         trained(f"transform-{array}-200", train, ratio=200),
         trained(f"transform-{array}-50", train, ratio=50),
         trained(f"tiny-{array}", train, model="learned_transform_tiny", ratio=204),
-        trained(f"ds_cae1-{array}", train, model="ds_cae1"),
     ]
 
 
-def measure(array: str) -> dict[str, Any]:
-    out = RUNS / f"compare-{array}"
+def measure(array: str, recorded: dict[str, Any] | None) -> dict[str, Any]:
+    out = RUNS / f"compare-{array}{'-ours' if recorded else ''}"
     if not out.exists():
         test, train = (RECORDINGS / f"{array}-{part}.npy" for part in ("test", "train"))
-        lfpae.compare(test, models(array), out, train=train, ratios=RATIOS)
-    return json.loads((out / "results.json").read_text(encoding="utf-8"))
+        models, codecs = our_models(array), [] if recorded else None
+        if not recorded:
+            models.append(trained(f"ds_cae1-{array}", train, model="ds_cae1"))
+        lfpae.compare(test, models, out, train=train, ratios=RATIOS, codecs=codecs)
+    facts = json.loads((out / "results.json").read_text(encoding="utf-8"))
+    results = [{key: result[key] for key in KEYS} for result in facts["results"]]
+    skipped, measured = facts["skipped"], {result["codec"] for result in results}
+    if recorded:
+        results += [result for result in recorded["results"] if result["codec"] not in measured]
+        skipped += [entry for entry in recorded["skipped"] if entry["codec"] not in measured]
+    return {"classifier": facts["classifier"], "skipped": skipped, "results": results}
+
+
+def as_drawn(result: dict[str, Any], array: str) -> dict[str, Any]:
+    """Without the array's name, a model is one line of the legend for both."""
+    name = result["codec"].replace(f"-{array}", "")
+    error = 0 if result["lossless"] else None
+    return result | {"codec": name, "given": name != result["codec"], "mean_squared_error": error}
 
 
 def draw(comparisons: dict[str, dict[str, Any]], path: Path) -> None:
-    # Without the array's name, a model is one line of the legend for both.
     results = {
-        array: [r | {"codec": r["codec"].replace(f"-{array}", "")} for r in facts["results"]]
+        array: [as_drawn(result, array) for result in facts["results"]]
         for array, facts in comparisons.items()
     }
     styles = codec_styles([result for each in results.values() for result in each])
@@ -52,26 +70,20 @@ def draw(comparisons: dict[str, dict[str, Any]], path: Path) -> None:
         figure = Figure(figsize=(12, 10), layout="constrained")
         figure.suptitle("Measured on real recordings, from bytes that were written and decoded")
         panels = figure.subplots(2, len(results), sharex=True, squeeze=False)
-        for column, (array, facts) in zip(panels.T, comparisons.items(), strict=True):
+        for column, array in zip(panels.T, comparisons, strict=True):
             for axes, key in zip(column, ("sndr_db", "local_sndr_db"), strict=True):
                 plot_rates(axes, results[array], styles, key)
-            column[0].set_title(
-                f"{ARRAYS[array]}: {facts['channels']} channels, {facts['fs']:g} Hz"
-            )
+            column[0].set_title(ARRAYS[array])
             column[0].set_xlabel("")
         add_legend(figure, columns=5)
         figure.savefig(path, dpi=110)
 
 
 def main() -> None:
-    comparisons = {array: measure(array) for array in ARRAYS}
+    recorded = recorded_if_only_ours("rate_distortion") or {}
+    comparisons = {array: measure(array, recorded.get(array)) for array in ARRAYS}
     draw(comparisons, ROOT / "docs" / "rate-distortion.png")
-    kept = {
-        array: {key: facts[key] for key in ("advice", "classifier", "skipped")}
-        | {"results": [{key: result[key] for key in KEYS} for result in facts["results"]]}
-        for array, facts in comparisons.items()
-    }
-    save_results("rate_distortion", "measured on real data", kept)
+    save_results("rate_distortion", "measured on real data", comparisons)
 
 
 if __name__ == "__main__":
