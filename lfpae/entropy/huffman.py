@@ -78,7 +78,7 @@ class Codebook:
         if codes << bits <= _MOST_DIRECT_SLOTS:
             slots = np.full((codes, 1 << bits), -1, np.int32)
         fast_bits = min(_MOST_FAST_BITS, (_MOST_FAST_ENTRIES // codes).bit_length() - 1)
-        self._tables = kernels.Tables(
+        self.tables = kernels.Tables(
             bits=bits,
             fast_bits=fast_bits,
             starts=np.append(0, np.cumsum(sizes, dtype=np.int64)),
@@ -90,7 +90,7 @@ class Codebook:
             by_length=np.zeros((codes, MAX_CODE_BITS + 1), np.int32),
             ranked=np.zeros(len(symbols), np.int32),
         )
-        kernels.fill_tables(self._tables, np.zeros((2, MAX_CODE_BITS + 1), np.int64))
+        kernels.fill_tables(self.tables, np.zeros((2, MAX_CODE_BITS + 1), np.int64))
 
     @classmethod
     def of(cls, codes: Sequence[Code], bits: int) -> Self:
@@ -148,7 +148,7 @@ class Codebook:
             raise ValueError("the first row or a symbol is out of range")
         after = np.empty(0, np.int32) if layout.code_after is None else layout.code_after
         choice = (layout.column_codes, after, layout.raw_first_row)
-        return self._tables, symbols, *choice, first_row, layout.packet_rows
+        return self.tables, symbols, *choice, first_row, layout.packet_rows
 
 
 def _check(bits: int, sizes: np.ndarray, symbols: np.ndarray, lengths: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""The compiled loops behind huffman.py, which checks all that they are given."""
+"""Bits in and out, and the compiled loops behind huffman.py, which checks what they are given."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -99,7 +99,7 @@ def _search(tables: Tables, code: int, symbol: int) -> int:
 
 
 @inline
-def _put(out: np.ndarray, state: tuple, word: int, length: int) -> tuple:
+def put_bits(out: np.ndarray, state: tuple, word: int, length: int) -> tuple:
     """`state` is (pending bits, how many, bytes written), with fewer than 32 pending."""
     pending, held, size = state[0] << length | word, state[1] + length, state[2]
     if held >= 32:
@@ -108,6 +108,25 @@ def _put(out: np.ndarray, state: tuple, word: int, length: int) -> tuple:
             out[at(size + byte)] = pending >> (held + 24 - 8 * byte)
         size += 4
     return pending, held, size
+
+
+@inline
+def put_entry(tables: Tables, out: np.ndarray, state: tuple, entry: int) -> tuple:
+    return put_bits(out, state, _wide(tables.words[at(entry)]), _wide(tables.lengths[at(entry)]))
+
+
+@inline
+def bits_put(state: tuple) -> int:
+    return 8 * state[2] + state[1]
+
+
+@inline
+def flush(out: np.ndarray, state: tuple) -> int:
+    """Pad with zeros to a whole byte, and return the bytes written."""
+    pending, held, size = put_bits(out, state, 0, -state[1] % 8)
+    for byte in range(held // 8):
+        out[size + byte] = pending >> (held - 8 - 8 * byte)
+    return size + held // 8
 
 
 @kernel
@@ -141,20 +160,17 @@ def write(
                     sent = entry if entry >= 0 else tables.starts[code + 1] - 1
                     if entry < 0 and not tables.symbols[sent] >> tables.bits:
                         return False
-                    word, length = tables.words[at(sent)], tables.lengths[at(sent)]
-                    state = _put(out, state, _wide(word), _wide(length))
+                    state = put_entry(tables, out, state, sent)
                 if entry < 0:
-                    state = _put(out, state, symbol, tables.bits)
-        pending, held, size = _put(out, state, 0, -state[1] % 8)
-        for byte in range(held // 8):
-            out[size + byte] = pending >> (held - 8 - 8 * byte)
-        ends[packet + 1] = size + held // 8
+                    state = put_bits(out, state, symbol, tables.bits)
+        ends[packet + 1] = flush(out, state)
     return True
 
 
 @inline
-def _refill(padded: np.ndarray, pending: int, held: int, position: int) -> tuple:
-    """At least 32 bits; beyond the payload, zeros."""
+def _refill(padded: np.ndarray, state: tuple) -> tuple:
+    """At least 32 bits; beyond the payload, zeros. `padded` is the payload and four zero bytes."""
+    pending, held, position = state
     if held < 32:
         start = min(position, len(padded) - 4)
         for byte in range(4):
@@ -176,6 +192,36 @@ def _long_codeword(tables: Tables, code: int, pending: int, held: int) -> int:
     return 0
 
 
+@inline
+def take_bits(padded: np.ndarray, state: tuple, length: int) -> tuple:
+    """A value and the next `state`, which is (pending bits, how many, bytes read)."""
+    pending, held, position = _refill(padded, state)
+    return pending >> (held - length) & ((1 << length) - 1), (pending, held - length, position)
+
+
+@inline
+def take_symbol(tables: Tables, code: int, padded: np.ndarray, state: tuple) -> tuple:
+    """As `take_bits`. The symbol is −1 if the next bits start no codeword."""
+    pending, held, position = _refill(padded, state)
+    prefix = pending >> (held - tables.fast_bits) & ((1 << tables.fast_bits) - 1)
+    found = _wide(tables.fast[at(code), at(prefix)])
+    if not found:
+        found = _long_codeword(tables, code, pending, held)
+        if not found:
+            return -1, (pending, held, position)
+    return found >> 6, (pending, held - (found & 63), position)
+
+
+@inline
+def bits_taken(state: tuple) -> int:
+    return 8 * state[2] - state[1]
+
+
+@inline
+def overran(padded: np.ndarray, state: tuple) -> bool:
+    return bits_taken(state) > 8 * (len(padded) - 4)
+
+
 @kernel
 def read(
     tables: Tables,
@@ -188,8 +234,7 @@ def read(
     padded: np.ndarray,
 ) -> tuple[int, int]:
     """The first row that the payload does not hold whole, and the bytes of the rows before it."""
-    bits, fast_bits = tables.bits, tables.fast_bits
-    pending = held = position = used = 0
+    bits, state, used = tables.bits, (0, 0, 0), 0
     for row in range(first_row, len(symbols)):
         raw, conditional = raw_first_row and row == 0, code_after.size > 0 and row > 0
         for column in range(symbols.shape[1]):
@@ -197,22 +242,16 @@ def read(
             if conditional:
                 code = code_after[symbols[at(row - 1), column]]
             if code != RAW and not raw:
-                pending, held, position = _refill(padded, pending, held, position)
-                prefix = pending >> (held - fast_bits) & ((1 << fast_bits) - 1)
-                found = _wide(tables.fast[at(code), at(prefix)])
-                if not found:
-                    found = _long_codeword(tables, code, pending, held)
-                    if not found:
-                        return row, used
-                symbol, held = found >> 6, held - (found & 63)
+                symbol, state = take_symbol(tables, code, padded, state)
+                if symbol < 0:
+                    return row, used
             if symbol >> bits:
-                pending, held, position = _refill(padded, pending, held, position)
-                held -= bits
-                symbol = pending >> held & ((1 << bits) - 1)
+                symbol, state = take_bits(padded, state, bits)
             symbols[at(row), column] = symbol
-        if position - held // 8 > len(padded) - 4:
+        if overran(padded, state):
             return row, used
+        pending, held, position = state
         used = position - held // 8
         if (row + 1 - first_row) % packet_rows == 0:
-            held -= held % 8
+            state = (pending, held - held % 8, position)
     return len(symbols), used
