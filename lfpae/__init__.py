@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 # Imported on first use, so that `import lfpae` and `lfpae --help` stay quick.
 _HOMES = {
+    "BudgetResult": "workflows.budget",
     "CalibrateResult": "workflows.calibrate",
     "CompareResult": "workflows.compare",
     "CompressResult": "workflows.compress",
@@ -21,6 +22,7 @@ _HOMES = {
     "StreamSpan": "workflows.stream_decoder",
     "SweepResult": "workflows.sweep",
     "TrainResult": "workflows.train",
+    "budget": "workflows.budget",
     "calibrate": "workflows.calibrate",
     "compare": "workflows.compare",
     "compress": "workflows.compress",
@@ -39,6 +41,7 @@ _HOMES = {
 
 # Spelt out, because type checkers read only a literal list.
 __all__ = [
+    "BudgetResult",
     "CalibrateResult",
     "CompareResult",
     "CompressResult",
@@ -55,6 +58,7 @@ __all__ = [
     "StreamSpan",
     "SweepResult",
     "TrainResult",
+    "budget",
     "calibrate",
     "compare",
     "compress",
@@ -76,6 +80,7 @@ if TYPE_CHECKING:
     from lfpae.errors import LfpaeError
     from lfpae.recordings.recording import Recording
     from lfpae.recordings.synthetic import synthetic_recording
+    from lfpae.workflows.budget import BudgetResult, budget
     from lfpae.workflows.calibrate import CalibrateResult, calibrate
     from lfpae.workflows.compare import CompareResult, compare
     from lfpae.workflows.compress import CompressResult, compress

@@ -1,0 +1,19 @@
+defaults:
+  - _self_
+  - data: default
+  - preset: mixed
+
+# Give the totals and the chance of overrun at this count, and not at the most that fit.
+channels: null
+# The chance of overrun that the safe count keeps within.
+max_overrun: 0.001
+
+# With a recording, as for `evaluate`.
+ratio: null
+max_packet_bytes: null
+
+model:
+  # Count each packet's sequence number, length and checksum.
+  framing: true
+  # With a recording: the transmit buffer evens out this many windows.
+  buffer_windows: 1
