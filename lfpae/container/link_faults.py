@@ -1,0 +1,54 @@
+"""A radio link that flips bits and loses packets, each independently of all the others."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from lfpae.recordings import checks
+
+
+def probability(value: Any, what: str) -> float:
+    if not 0 <= checks.number(value, what) <= 1:
+        raise checks.refusal(what, "a probability from 0 to 1", value)
+    return float(value)
+
+
+def flipped_bits(bits: int, rate: float, rng: np.random.Generator) -> np.ndarray:
+    """Which of `bits` flip, each with probability `rate`. Rare flips cost little to draw."""
+    flips = rng.binomial(bits, rate)
+    return rng.choice(bits, flips, replace=False, shuffle=False) if flips else np.empty(0, int)
+
+
+@dataclass(frozen=True)
+class LinkFaults:
+    bit_error_rate: float = 0.0
+    packet_loss: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name in ("bit_error_rate", "packet_loss"):
+            object.__setattr__(self, name, probability(getattr(self, name), f"link.{name}"))
+        object.__setattr__(self, "seed", checks.whole(self.seed, "link.seed", 0, 2**63 - 1))
+
+    @classmethod
+    def from_settings(cls, link: Mapping[str, Any]) -> Self:
+        return cls(link["bit_error_rate"], link["packet_loss"], link["seed"])
+
+    @property
+    def perfect(self) -> bool:
+        return not (self.bit_error_rate or self.packet_loss)
+
+    def transmit(self, packets: Iterable[bytes]) -> Iterator[bytes | None]:
+        """Each packet as it arrives, or None if it is lost. Every call starts from the seed."""
+        # Apart, so that one seed loses the same packets whatever they hold.
+        losses, flips = np.random.default_rng(self.seed).spawn(2)
+        for packet in packets:
+            if losses.random() < self.packet_loss:
+                yield None
+                continue
+            arrived = bytearray(packet)
+            for bit in flipped_bits(8 * len(packet), self.bit_error_rate, flips).tolist():
+                arrived[bit >> 3] ^= 0x80 >> (bit & 7)
+            yield bytes(arrived)
