@@ -97,8 +97,8 @@ def spiking_envelopes(recording: Recording, esa: Esa, bins_ms: Sequence[float]) 
                         rows[:] = sums[: len(rows)] >> esa.dropped_bits(window)
                         start[:] = at_ends[-1]
                 samples += rectified.size
-                saturated += np.count_nonzero(rectified == esa.ceiling)
-                zeros += rectified.size - np.count_nonzero(rectified)
+                saturated += int(np.count_nonzero(rectified == esa.ceiling))
+                zeros += rectified.size - int(np.count_nonzero(rectified))
                 bar.update(len(rectified))
     _warn_of_scale(saturated / max(samples, 1), zeros / max(samples, 1))
     return envelopes
