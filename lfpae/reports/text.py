@@ -33,6 +33,7 @@ def evaluation_rows(facts: Facts, part: str = "") -> list[Row]:
     return [
         *subject_rows(facts, part),
         *score_rows(facts),
+        *(link_fault_rows(facts["link"]) if facts.get("link") else ()),
         *encoding_rows(facts),
         *cost_rows(facts["codec_facts"]),
         *over_time_rows(facts["over_time"] or ()),
@@ -99,6 +100,27 @@ def score_rows(facts: Facts) -> list[Row]:
     if flat := facts["flat_channels"]:
         rows.append(("Flat, left out", _listed(flat)))
     return rows
+
+
+def link_fault_rows(link: Facts) -> list[Row]:
+    faults = f"bit error rate {link['bit_error_rate']:g}, packet loss {link['packet_loss']:g}"
+    fates = f"{link['packets_lost']:,} lost, {link['packets_rejected']:,} rejected by checksum"
+    undetected = f"{link['packets_undetected']:,} damaged but accepted"
+    lost = f"{link['windows_lost']:,} lost ({link['missing_share']:.2%} of the samples)"
+    gap = f"longest gap {link['longest_gap_ms']:,.6g} ms"
+
+    def decibels(key: str) -> str:
+        # Null is an exact copy's SNDR, and that of no samples at all.
+        return "no error to measure" if link[key] is None else f"{link[key]:.2f} dB"
+
+    return [
+        ("Link faults", f"simulated: {faults}, seed {link['seed']}"),
+        ("", "the scores above count the gaps, filled with each channel's mean"),
+        ("Packets", f"{link['packets_sent']:,} sent: {fates}, {undetected}"),
+        ("Windows", f"{lost}, {link['windows_degraded']:,} degraded; {gap}"),
+        ("Outside the gaps", decibels("received_sndr_db")),
+        ("Without faults", decibels("faultless_sndr_db")),
+    ]
 
 
 def encoding_rows(facts: Facts) -> list[Row]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.base import EncodeOptions
+from lfpae.container.link_faults import LinkFaults
 from lfpae.container.model_folder import Model
 from lfpae.metrics.intervals import IntervalAccumulator, IntervalScores
 from lfpae.metrics.rates import Rate
@@ -15,6 +16,7 @@ from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.encoding import Encoding, encode_options, encode_recording
+from lfpae.workflows.faulty_link import LinkReport, require_stream, score_over_link
 from lfpae.workflows.inputs import (
     ModelLike,
     RecordingLike,
@@ -32,6 +34,8 @@ class EvaluateResult:
     encoding: Encoding
     # Only interval_s= gives it.
     over_time: tuple[IntervalScores, ...] | None = None
+    # Only link faults give it. `scores` and `over_time` are then the receiver's.
+    link: LinkReport | None = None
 
     @property
     def rate(self) -> Rate:
@@ -39,7 +43,8 @@ class EvaluateResult:
 
     def to_json(self) -> dict[str, Any]:
         over_time = self.over_time and [interval.to_json() for interval in self.over_time]
-        return self.encoding.to_json() | self.scores.to_json() | {"over_time": over_time}
+        optional = {"over_time": over_time, "link": self.link and self.link.to_json()}
+        return self.encoding.to_json() | self.scores.to_json() | optional
 
 
 def evaluate(
@@ -54,21 +59,26 @@ def evaluate(
     """Score a model on all of a recording, from the bytes that `compress` would write."""
     limits = {"ratio": ratio, "max_packet_bytes": max_packet_bytes}
     chosen = compose_settings("evaluate", settings, **limits, interval_s=interval_s)
-    options = encode_options(chosen)
+    options, faults = encode_options(chosen), LinkFaults.from_settings(chosen["link"])
     loaded = load_model(model)
     require_decoder(loaded.codec)
+    if not faults.perfect:
+        require_stream(loaded)
     opened = open_for_model(recording, chosen, loaded)
-    if chosen["interval_s"] is None:
-        result = score_model(loaded, opened, options, chosen["embed"])
-    else:
+    intervals = None
+    if chosen["interval_s"] is not None:
         intervals = _intervals(chosen["interval_s"], opened, loaded.codec.window_samples)
-        result = score_model(
-            loaded,
-            opened,
-            options,
-            chosen["embed"],
-            on_block=lambda counts, _, decoded: intervals.update(counts, decoded),
-        )
+
+    def observe(counts: np.ndarray, decoded: np.ndarray) -> None:
+        if intervals is not None:
+            intervals.update(counts, decoded)
+
+    on_block = (lambda counts, _, decoded: observe(counts, decoded)) if faults.perfect else None
+    result = score_model(loaded, opened, options, chosen["embed"], on_block)
+    if not faults.perfect:
+        scores, link = score_over_link(loaded, opened, options, faults, result.scores, observe)
+        result = replace(result, scores=scores, link=link)
+    if intervals is not None:
         result = replace(result, over_time=intervals.result())
     if not was_trained_on(loaded, opened):
         return result

@@ -86,7 +86,7 @@ class StreamDecoder:
         spans = self._lose_until(-(-stop // window_samples))
         if self._held is not None:
             spans.append(self._held)
-        return [_cut(span, stop) for span in spans]
+        return [cut_span(span, stop) for span in spans]
 
     def _take(self, window: int, payload: bytes) -> list[StreamSpan]:
         spans, codec = self._lose_until(window), self._codec
@@ -116,6 +116,6 @@ class StreamDecoder:
         return spans
 
 
-def _cut(span: StreamSpan, stop: int) -> StreamSpan:
+def cut_span(span: StreamSpan, stop: int) -> StreamSpan:
     counts = None if span.counts is None else span.counts[: stop - span.start]
     return replace(span, stop=min(span.stop, stop), counts=counts)
