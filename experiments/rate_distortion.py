@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 
 import lfpae
 from experiments.common import RECORDINGS, ROOT, RUNS, recorded_if_only_ours, save_results, trained
-from lfpae.reports.comparison_charts import add_legend, chart_style, codec_styles, plot_rates
+from lfpae.reports.charts import add_legend, chart_style
+from lfpae.reports.comparison_charts import codec_styles, plot_rates
 
 ARRAYS = {
     "array65": "Microelectrode LFP: 65 channels, 250 Hz",

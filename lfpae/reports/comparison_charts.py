@@ -1,19 +1,15 @@
 """The charts of a comparison. Implantable codecs are solid and filled; offline ones are not."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
+from lfpae.reports.charts import COLOURS, add_legend, log_x
 from lfpae.reports.comparison import Comparison, Point, by_codec, is_exact
 from lfpae.reports.text import Facts, printable
 from lfpae.reports.traces import telling_channels
@@ -22,46 +18,10 @@ Styles = Mapping[str, Mapping[str, Any]]
 
 SCORE_LABELS = {"sndr_db": "SNDR (dB)", "local_sndr_db": "Local SNDR (dB)", "r2": "R²"}
 _MODEL_COLOURS = ("#0b4fa8", "#2ba3e0", "#5b2a9d", "#111111")
-_BASELINE_COLOURS = (
-    *("#d55e00", "#009e73", "#cc79a7", "#e0a100", "#8c564b"),
-    *("#7f7f7f", "#8fae1b", "#c2182b", "#3d7d80"),
-)
-_STYLE: Any = {
-    "text.parse_math": False,  # A name such as $x$ stays as it is.
-    "text.usetex": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "lfpae",
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-    "grid.color": "0.92",
-    "legend.frameon": False,
-}
-
-
-@contextmanager
-def chart_style() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        # The browser draws the text, with its own fonts.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
-def chart_uri(height: float, draw: Callable[..., None], *arguments: Any) -> str:
-    """`draw(figure, *arguments)` as an image's address. As an image, no SVG can run a script."""
-    svg = io.BytesIO()
-    with chart_style():
-        figure = Figure(figsize=(11.5, height), layout="constrained")
-        draw(figure, *arguments)
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
 def codec_styles(results: Sequence[Facts]) -> Styles:
-    colours = {True: cycle(_MODEL_COLOURS), False: cycle(_BASELINE_COLOURS)}
+    colours = {True: cycle(_MODEL_COLOURS), False: cycle(COLOURS)}
     markers, styles = cycle("osD^vP<>Xph"), {}
     for name, own in by_codec([result for result in results if not result["lossless"]]).items():
         colour, solid = next(colours[own[0]["given"]]), own[0]["implantable"]
@@ -89,19 +49,8 @@ def plot_rates(axes: Axes, results: Sequence[Facts], styles: Styles, key: str) -
     exact = [r["bits_per_sample"] for r in results if is_exact(r) and r["bits_per_sample"]]
     if exact:
         axes.axvline(min(exact), color="0.35", linestyle=":", label="smallest lossless")
-    _log_x(axes)
+    log_x(axes)
     axes.set(xlabel="Bits a sample", ylabel=SCORE_LABELS[key])
-
-
-def add_legend(figure: Figure, columns: int = 4) -> None:
-    lines: dict[str, Any] = {}
-    for axes in figure.axes:
-        for line in axes.get_lines():
-            lines.setdefault(str(line.get_label()), line)
-    # Matplotlib names an unlabelled line _childN, and hides any label that starts with _.
-    shown = {f" {k}": v for k, v in lines.items() if not k.startswith("_child")}
-    if shown:
-        figure.legend(shown.values(), shown.keys(), loc="outside lower center", ncols=columns)
 
 
 def draw_rates(figure: Figure, results: Sequence[Facts], styles: Styles) -> None:
@@ -121,7 +70,7 @@ def draw_accuracy(figure: Figure, facts: Facts, styles: Styles) -> None:
         axes.plot(bits, scores, **styles[name])
     axes.axhline(classifier["accuracy"], color="black", linewidth=1, label="before compression")
     axes.axhline(classifier["chance"], color="0.5", linestyle=":", label="commonest label")
-    _log_x(axes)
+    log_x(axes)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0%}"))
     axes.set(xlabel="Bits a sample", ylabel="Trials read correctly")
     add_legend(figure)
@@ -134,7 +83,7 @@ def draw_spectra(figure: Figure, of: Comparison, points: Sequence[Point], styles
         axes.plot(of.frequencies_hz, _decibels(original), "0.75", linewidth=4, label="original")
         for point in points:
             axes.plot(of.frequencies_hz, _decibels(point.density[row]), **_line(point, styles))
-        _log_x(axes)
+        log_x(axes)
         axes.set(title=title, xlabel="Frequency (Hz)")
     panels[0].set_ylabel(f"Power (dB re 1 {_unit(of)}²/Hz)")
     add_legend(figure)
@@ -173,15 +122,6 @@ def draw_traces(figure: Figure, of: Comparison, points: Sequence[Point], styles:
 
 def _line(point: Point, styles: Styles, marker: str = "") -> dict[str, Any]:
     return {**styles[point.facts["codec"]], "marker": marker, "linewidth": 1.2}
-
-
-def _log_x(axes: Axes) -> None:
-    """Plain numbers: the usual labels are formulas, which this style does not parse."""
-    axes.set_xscale("log")
-    axis = axes.xaxis
-    axis.set_major_locator(LogLocator(subs=(1, 3)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:

@@ -1,16 +1,17 @@
-"""A comparison as one HTML page that needs no other file. The template escapes all text."""
+"""A comparison as an HTML page."""
 
 import math
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from lfpae.reports import comparison_charts as charts
 from lfpae.reports import comparison_text as text
+from lfpae.reports.charts import chart_uri
 from lfpae.reports.comparison import Comparison, Point, by_codec, is_exact, ranking
+from lfpae.reports.pages import render_page
+from lfpae.reports.tables import figure
 from lfpae.reports.text import Facts, labelled
 
 _BUDGETS_A_DECADE = 12
@@ -26,19 +27,16 @@ def comparison_page(comparison: Comparison) -> str:
     looks = _close_looks(lossy)
     budgets = _budgets(facts)
     first_bits = looks[0][0].facts["bits_per_sample"] if looks else budgets[-1]
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "figure": text.figure,
+    filters = {
         "score": text.score,
         "kind": text.kind,
         "skipped_name": text.skipped_name,
         "size": _size,
         "span": _span,
     }
-    template = files("lfpae.reports").joinpath("comparison.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return render_page(
+        "comparison.html",
+        filters,
         facts=facts,
         title=labelled(facts["recording"], facts["synthetic"]),
         part=text.scored_part(facts),
@@ -47,10 +45,10 @@ def comparison_page(comparison: Comparison) -> str:
         first_budget=int(np.abs(np.log(np.divide(budgets, first_bits))).argmin()),
         codecs=by_codec(results),
         lossless=sorted((r for r in results if r["lossless"]), key=lambda r: r["bits_per_sample"]),
-        rates_chart=lossy and charts.chart_uri(6.6, charts.draw_rates, results, styles),
+        rates_chart=lossy and chart_uri(6.6, charts.draw_rates, results, styles),
         accuracy_chart=lossy
         and facts["classifier"]
-        and charts.chart_uri(4.4, charts.draw_accuracy, facts, styles),
+        and chart_uri(4.4, charts.draw_accuracy, facts, styles),
         looks=[_look(comparison, points, styles) for points in looks],
     )
 
@@ -96,9 +94,9 @@ def _nearest(points: Sequence[Point], bits_per_sample: float) -> list[Point]:
 def _look(comparison: Comparison, points: list[Point], styles: charts.Styles) -> dict[str, Any]:
     return {
         "results": [point.facts for point in points],
-        "spectra": charts.chart_uri(4.2, charts.draw_spectra, comparison, points, styles),
-        "channels": charts.chart_uri(3.8, charts.draw_channels, comparison, points, styles),
-        "traces": charts.chart_uri(6, charts.draw_traces, comparison, points[:2], styles),
+        "spectra": chart_uri(4.2, charts.draw_spectra, comparison, points, styles),
+        "channels": chart_uri(3.8, charts.draw_channels, comparison, points, styles),
+        "traces": chart_uri(6, charts.draw_traces, comparison, points[:2], styles),
     }
 
 
@@ -106,11 +104,11 @@ def _size(count: float | None) -> str:
     if count is None:
         return "–"
     unit, scale = ("MB", 1e6) if count >= 1e6 else ("kB", 1e3) if count >= 1e3 else ("B", 1)
-    return f"{text.figure(count / scale)} {unit}"
+    return f"{figure(count / scale)} {unit}"
 
 
 def _span(results: Sequence[Facts], key: str, scale: float = 1, digits: int = 3) -> str:
     """The least and the most of one figure over a codec's points."""
     values = [result[key] / scale for result in results if result[key] is not None]
-    ends = (text.figure(pick(values), digits) for pick in (min, max) if values)
+    ends = (figure(pick(values), digits) for pick in (min, max) if values)
     return " to ".join(dict.fromkeys(ends)) or "–"

@@ -7,6 +7,7 @@ from typing import Any
 
 from lfpae.reports.comparison import is_exact
 from lfpae.reports.sweep_table import csv_cell
+from lfpae.reports.tables import figure, table_rows
 from lfpae.reports.text import Facts, Row, labelled
 
 _CSV_KEYS = (
@@ -15,11 +16,6 @@ _CSV_KEYS = (
     *("encoder_memory_bytes", "encoder_ops_per_sample", "encode_samples_per_s"),
     *("decode_samples_per_s", "classifier_accuracy", "recording", "synthetic"),
 )
-
-
-def figure(value: float | None, digits: int = 3) -> str:
-    """To so many significant digits, and never with an exponent."""
-    return "–" if value is None else f"{float(f'{value:.{digits}g}'):,.10g}"
 
 
 def score(result: Facts, key: str) -> str:
@@ -48,7 +44,7 @@ def comparison_rows(facts: Facts) -> list[Row]:
         table.append([*rates, *scores, figure(result["latency_ms"]), kind(result), name])
     return [
         ("Scored on", scored_part(facts)),
-        *_table("Results", table),
+        *table_rows("Results", table),
         *advice_rows(facts),
         *(("Skipped", f"{skipped_name(entry)}: {entry['reason']}") for entry in facts["skipped"]),
         *(("Warning", warning) for warning in facts["warnings"]),
@@ -67,7 +63,7 @@ def advice_rows(facts: Facts) -> list[Row]:
         kbps = entry["bits_per_sample"] * facts["channels"] * facts["fs"] / 1000
         picks = named(entry["implantable"]), named(entry["any"])
         table.append([figure(entry["ratio"]), figure(kbps), *picks])
-    return _table("Best", table) if facts["advice"] else []
+    return table_rows("Best", table) if facts["advice"] else []
 
 
 def skipped_name(entry: Facts) -> str:
@@ -96,10 +92,3 @@ def _csv(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows([headings, *(map(csv_cell, row) for row in rows)])
     return text.getvalue()
-
-
-def _table(title: str, table: Sequence[Sequence[str]]) -> list[Row]:
-    """The last column may be of any width."""
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ("  ".join([*map(str.rjust, cells[:-1], widths), cells[-1]]) for cells in table)
-    return [("" if index else title, line) for index, line in enumerate(lines)]
