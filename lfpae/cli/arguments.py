@@ -35,10 +35,23 @@ class Arguments:
             raise LfpaeError("There is nowhere to write the result. Add out=PATH.")
         return self.out
 
+    def split_path(self, name: str) -> tuple[Path | None, list[str]]:
+        """The path given as `name=`, kept from Hydra's grammar, and the other settings."""
+        prefix = f"{name}="
+        values = [line.removeprefix(prefix) for line in self.overrides if line.startswith(prefix)]
+        others = [line for line in self.overrides if not line.startswith(prefix)]
+        return None if values in ([], ["null"]) else _one_path(name, values), others
+
+
+def _one_path(name: str, values: Sequence[str]) -> Path:
+    if len(values) > 1 or not values[0]:
+        raise LfpaeError(f"{name}= takes one path. Give it once, as {name}=PATH.")
+    return Path(os.path.expanduser(values[0]))  # noqa: PTH111 never raises
+
 
 def parse_arguments(words: Sequence[str]) -> Arguments:
     paths, overrides, flags = [], [], set()
-    named: dict[str, Path] = {}
+    named: dict[str, list[str]] = {}
     for word in words:
         if word in _FLAGS:
             flags.add(word)
@@ -46,9 +59,7 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
             paths.append(Path(word))
         elif word.startswith(_NAMED_PATHS):
             name, _, path = word.partition("=")
-            if name in named or not path:
-                raise LfpaeError(f"{name}= takes one path. Give it once, as {name}=PATH.")
-            named[name] = Path(os.path.expanduser(path))  # noqa: PTH111 never raises
+            named.setdefault(name, []).append(path)
         elif _SETTING.match(word):
             overrides.append(word)
         elif word.startswith("-"):
@@ -59,6 +70,5 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
             raise LfpaeError("An argument is empty. Give a path in its place.")
         else:
             paths.append(Path(word))
-    return Arguments(
-        tuple(paths), named.get("out"), tuple(overrides), frozenset(flags), named.get("init")
-    )
+    out, init = (_one_path(key, named[key]) if key in named else None for key in ("out", "init"))
+    return Arguments(tuple(paths), out, tuple(overrides), frozenset(flags), init)

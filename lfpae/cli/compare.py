@@ -1,25 +1,14 @@
 """lfpae compare"""
 
-import os
-from pathlib import Path
-
 from lfpae.cli.arguments import Arguments
 from lfpae.cli.command import Command
-from lfpae.errors import LfpaeError
 from lfpae.reports.comparison_text import comparison_rows
 from lfpae.reports.text import Row
 from lfpae.workflows.compare import CompareResult, compare
 
-_TRAIN = "train="
-
 
 def _run(given: Arguments) -> CompareResult:
-    # A path, and so kept from Hydra's grammar.
-    paths = [line.removeprefix(_TRAIN) for line in given.overrides if line.startswith(_TRAIN)]
-    if len(paths) > 1 or "" in paths:
-        raise LfpaeError("train= takes one path. Give it once, as train=PATH.")
-    train = Path(os.path.expanduser(paths[0])) if paths else None  # noqa: PTH111 never raises
-    settings = [line for line in given.overrides if not line.startswith(_TRAIN)]
+    train, settings = given.split_path("train")
     recording, *models = given.paths
     return compare(recording, models, given.required_out, train=train, settings=settings)
 

@@ -1,15 +1,11 @@
 """lfpae export"""
 
-from pathlib import Path
-
 from lfpae.cli.arguments import Arguments
 from lfpae.cli.command import Command
-from lfpae.errors import LfpaeError
 from lfpae.exporters.readme import qonnx_distance
 from lfpae.reports.text import Row, labelled
 from lfpae.workflows.export import ExportResult, export
 
-_VECTORS = "vectors="
 _CHECKS = {
     "constants": "Arrays and images",
     "c": "C encoder",
@@ -21,12 +17,7 @@ _CHECKS = {
 
 
 def _run(given: Arguments) -> ExportResult:
-    # A path, so it is kept out of Hydra's grammar.
-    named = [line.removeprefix(_VECTORS) for line in given.overrides if line.startswith(_VECTORS)]
-    if len(named) > 1 or "" in named:
-        raise LfpaeError("vectors= takes one path. Give it once, as vectors=REC.")
-    vectors = Path(named[0]).expanduser() if named and named != ["null"] else None
-    settings = [line for line in given.overrides if not line.startswith(_VECTORS)]
+    vectors, settings = given.split_path("vectors")
     return export(given.paths[0], given.required_out, vectors=vectors, settings=settings)
 
 
