@@ -104,7 +104,9 @@ def _arrays(line: Facts) -> str:
 def _chance(line: Facts) -> str:
     chance = line["overrun_chance"]
     if chance is None:
-        return "?"
+        return "too many" if line["at_channels"] > line["channels"] else "?"
+    if line["spread"] == "peak" and not chance:
+        return "none seen"
     if line["spread"] != "fixed" and chance < _LEAST_CHANCE and line["at_channels"]:
         return f"<{_LEAST_CHANCE:g}"
     return f"{chance:.2g}"

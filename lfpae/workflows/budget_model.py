@@ -78,10 +78,8 @@ def _is_event(model: Model) -> bool:
     return model.parts.kind == "event"
 
 
-def _packet_bps(model: Model, payload_bytes: int, framing: bool) -> float:
-    """The rate if every window's packet were of this size."""
-    sent_bytes = framed_bytes(payload_bytes) if framing else payload_bytes
-    return 8 * sent_bytes * model.signal.fs_hz / model.codec.window_samples
+def _sent_bytes(payload_bytes: int, framing: bool) -> int:
+    return framed_bytes(payload_bytes) if framing else payload_bytes
 
 
 def _stored_rate(model: Model, framing: bool) -> tuple[Spread, str, bool]:
@@ -99,9 +97,10 @@ def _stored_rate(model: Model, framing: bool) -> tuple[Spread, str, bool]:
         ) from error
     if model.codec.packet_bytes is not None:
         return Fixed(mean_bps), *subject
-    if not largest:
-        return Unknown(mean_bps), *subject
-    return Peak(mean_bps, max(mean_bps, _packet_bps(model, largest, framing))), *subject
+    # Older manifests lack the largest packet, and a test part of a window or two shows no peak.
+    windows_hz = model.signal.fs_hz / model.codec.window_samples
+    peak_bps = 8 * _sent_bytes(largest, framing) * windows_hz if largest else 0
+    return Peak(mean_bps, peak_bps) if peak_bps > mean_bps else Unknown(mean_bps), *subject
 
 
 def _measured_rate(
@@ -109,13 +108,16 @@ def _measured_rate(
 ) -> Spread:
     buffered = checks.whole(settings["model"]["buffer_windows"], "model.buffer_windows", 1, 10**9)
     encode = model.codec.start_encoding(encode_options(settings))
-    sizes: list[int] = []
+    framing, total_bytes = settings["model"]["framing"], 0
+    # A segment's last window may be short of samples, which is no part of the spread.
+    full_window_bytes: list[int] = []
     with progress_bar("Measuring", recording.samples) as bar:
         for counts in recording.chunks(model.codec.block_samples):
-            sizes += map(len, encode(counts).packets)
+            sizes = [_sent_bytes(len(packet), framing) for packet in encode(counts).packets]
+            total_bytes += sum(sizes)
+            full_window_bytes += sizes[: len(counts) // model.codec.window_samples]
             bar.update(len(counts))
-    sent_bytes = np.array(list(map(framed_bytes, sizes)) if settings["model"]["framing"] else sizes)
-    mean_bps = 8 * int(sent_bytes.sum()) * recording.fs_hz / recording.samples
+    mean_bps = 8 * total_bytes * recording.fs_hz / recording.samples
     if not mean_bps:
         raise LfpaeError(f"The model sends nothing for {recording.name}. Give another recording.")
     notes += recording.notes
@@ -123,16 +125,15 @@ def _measured_rate(
         notes.append("The model was trained on this recording, so its rate may flatter it.")
     if model.codec.packet_bytes is not None:
         return Fixed(mean_bps)
-    spans = len(sent_bytes) // buffered
+    spans = len(full_window_bytes) // buffered
     if spans < _FEW_RATES:
         notes.append(
-            f"The recording fills the model's buffer only {spans} times, which says little of "
-            "rare overruns. Give a longer one."
+            f"The spread rests on {spans} packet sizes, or sums of them, which says little of rare "
+            "overruns. Give a longer recording."
         )
-    span_bytes = sent_bytes[: spans * buffered].reshape(spans, buffered).sum(1)
+    span_bytes = np.reshape(full_window_bytes[: spans * buffered], (spans, buffered)).sum(1)
     if spans < 2 or not span_bytes.any():
         return Unknown(mean_bps)
-    # Scaled to the mean, since a segment's last window may be short of samples.
     return Drawn(span_bytes * (mean_bps / span_bytes.mean()))
 
 
