@@ -17,11 +17,13 @@ _HOMES = {
     "Model": "container.model_folder",
     "Recording": "recordings.recording",
     "SimulateResult": "workflows.simulate_result",
+    "SpikesResult": "workflows.spikes",
     "StreamDecoder": "workflows.stream_decoder",
     "StreamEncoder": "workflows.stream_encoder",
     "StreamSpan": "workflows.stream_decoder",
     "SweepResult": "workflows.sweep",
     "TrainResult": "workflows.train",
+    "analyse_spikes": "workflows.spikes",
     "budget": "workflows.budget",
     "calibrate": "workflows.calibrate",
     "compare": "workflows.compare",
@@ -35,6 +37,7 @@ _HOMES = {
     "open_recording": "workflows.inputs",
     "simulate": "workflows.simulate",
     "sweep": "workflows.sweep",
+    "synthetic_broadband": "recordings.synthetic_broadband",
     "synthetic_recording": "recordings.synthetic",
     "train": "workflows.train",
 }
@@ -53,11 +56,13 @@ __all__ = [
     "Model",
     "Recording",
     "SimulateResult",
+    "SpikesResult",
     "StreamDecoder",
     "StreamEncoder",
     "StreamSpan",
     "SweepResult",
     "TrainResult",
+    "analyse_spikes",
     "budget",
     "calibrate",
     "compare",
@@ -71,6 +76,7 @@ __all__ = [
     "open_recording",
     "simulate",
     "sweep",
+    "synthetic_broadband",
     "synthetic_recording",
     "train",
 ]
@@ -80,6 +86,7 @@ if TYPE_CHECKING:
     from lfpae.errors import LfpaeError
     from lfpae.recordings.recording import Recording
     from lfpae.recordings.synthetic import synthetic_recording
+    from lfpae.recordings.synthetic_broadband import synthetic_broadband
     from lfpae.workflows.budget import BudgetResult, budget
     from lfpae.workflows.calibrate import CalibrateResult, calibrate
     from lfpae.workflows.compare import CompareResult, compare
@@ -92,6 +99,7 @@ if TYPE_CHECKING:
     from lfpae.workflows.lower import lower
     from lfpae.workflows.simulate import simulate
     from lfpae.workflows.simulate_result import SimulateResult
+    from lfpae.workflows.spikes import SpikesResult, analyse_spikes
     from lfpae.workflows.stream_decoder import StreamDecoder, StreamSpan
     from lfpae.workflows.stream_encoder import StreamEncoder
     from lfpae.workflows.sweep import SweepResult, sweep

@@ -33,6 +33,7 @@ COMMANDS = {
     "compare": "Score classical codecs and your models on one recording, and write a report",
     "export": "Write the encoder for hardware: C99, ONNX, memory images and a RAMAN program",
     "simulate": "Run the encoder on a model of its hardware: cycles, memory and energy",
+    "spikes": "Report spike codecs' bit rates, and how well behaviour is decoded from them",
     "budget": "Estimate an implant's power, and how many channels fit its heat limit and link",
 }
 

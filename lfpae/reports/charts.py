@@ -61,10 +61,10 @@ def add_legend(figure: Figure, columns: int = 4) -> None:
         figure.legend(shown.values(), shown.keys(), loc="outside lower center", ncols=columns)
 
 
-def log_x(axes: Axes) -> None:
+def log_x(axes: Axes, subs: tuple[int, ...] = (1, 3)) -> None:
     """Plain numbers: the usual labels are formulas, which this style does not parse."""
     axes.set_xscale("log")
     axis = axes.xaxis
-    axis.set_major_locator(LogLocator(subs=(1, 3)))
+    axis.set_major_locator(LogLocator(subs=subs))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
