@@ -1,6 +1,10 @@
 """The papers' budget and power figures, derived from the presets and the formulas."""
 
-from functools import cache
+import json
+from copy import deepcopy
+from functools import cache, reduce
+from operator import getitem
+from unittest.mock import patch
 
 import pytest
 from omegaconf import OmegaConf
@@ -8,14 +12,24 @@ from scipy.stats import binom
 
 import lfpae
 from lfpae.entropy.event_line import telemetry_pj_per_bit
-from lfpae.settings import flatten, group_choices, shipped_folder
+from lfpae.settings import compose_settings, flatten, group_choices, shipped_folder
 
 AUTHORS = ("Valencia", "Savolainen", "Even-Chen", "He et al.", "Krishna")
 
 
 @cache
+def preset_settings(preset):
+    return compose_settings("budget", preset=preset)
+
+
 def budget(preset, *settings):
-    return lfpae.budget(preset=preset, settings=settings)
+    """Hydra takes nearly all of a call's time, so each preset is composed once."""
+    chosen = deepcopy(preset_settings(preset))
+    for key, value in (line.split("=") for line in settings):
+        *parents, name = key.split(".")
+        reduce(getitem, parents, chosen)[name] = json.loads(value)
+    with patch("lfpae.workflows.budget.compose_settings", return_value=chosen):
+        return lfpae.budget(settings=settings)
 
 
 @pytest.mark.parametrize("preset", group_choices("budget")["preset"])
