@@ -1,8 +1,7 @@
 """From a path or an array to a Recording."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,21 +20,13 @@ from lfpae.recordings.npy_reader import is_npy, read_npy
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import MAX_CHANNELS, Recording, SignalInfo, default_channel_names
 from lfpae.recordings.scaling import choose_scaling
-from lfpae.recordings.source import Facts, Source
-
-
-@dataclass(frozen=True)
-class _Reader:
-    format: str
-    claims: Callable[[Path], bool]
-    read: Callable[[Path, ReadOptions, SignalInfo | None], Source]
-
+from lfpae.recordings.source import Facts, Reader, Source
 
 # The first reader that claims a path reads it.
 _READERS = (
-    _Reader("NumPy (.npy)", is_npy, read_npy),
-    _Reader("Blackrock (.ns1 to .ns6)", is_blackrock, read_blackrock),
-    _Reader("an Open Ephys folder", is_open_ephys, read_open_ephys),
+    Reader("NumPy (.npy)", is_npy, read_npy),
+    Reader("Blackrock (.ns1 to .ns6)", is_blackrock, read_blackrock),
+    Reader("an Open Ephys folder", is_open_ephys, read_open_ephys),
 )
 _NO_OPTIONS = ReadOptions()
 

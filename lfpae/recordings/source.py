@@ -1,11 +1,14 @@
 """What a reader gives: a file's own numbers and its own account of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from lfpae.recordings.checks import PerChannel
-from lfpae.recordings.recording import Segment
+from lfpae.recordings.options import ReadOptions
+from lfpae.recordings.recording import Segment, SignalInfo
 
 
 @dataclass(frozen=True)
@@ -34,3 +37,12 @@ class Source:
     facts: Facts
     stacked: bool = False
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reader:
+    """One format. `read` also gets what a model was trained on, where there is a model."""
+
+    format: str
+    claims: Callable[[Path], bool]
+    read: Callable[[Path, ReadOptions, SignalInfo | None], Source]
