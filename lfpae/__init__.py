@@ -12,6 +12,7 @@ _HOMES = {
     "DecompressResult": "workflows.decompress",
     "EvaluateResult": "workflows.evaluate",
     "ExportResult": "workflows.export",
+    "FetchResult": "workflows.fetch",
     "InfoResult": "workflows.info",
     "LfpaeError": "errors",
     "Model": "container.model_folder",
@@ -31,9 +32,11 @@ _HOMES = {
     "decompress": "workflows.decompress",
     "evaluate": "workflows.evaluate",
     "export": "workflows.export",
+    "fetch": "workflows.fetch",
     "info": "workflows.info",
     "load_model": "workflows.inputs",
     "lower": "workflows.lower",
+    "open_compressed": "workflows.open_compressed",
     "open_recording": "workflows.inputs",
     "simulate": "workflows.simulate",
     "sweep": "workflows.sweep",
@@ -51,6 +54,7 @@ __all__ = [
     "DecompressResult",
     "EvaluateResult",
     "ExportResult",
+    "FetchResult",
     "InfoResult",
     "LfpaeError",
     "Model",
@@ -70,9 +74,11 @@ __all__ = [
     "decompress",
     "evaluate",
     "export",
+    "fetch",
     "info",
     "load_model",
     "lower",
+    "open_compressed",
     "open_recording",
     "simulate",
     "sweep",
@@ -94,9 +100,11 @@ if TYPE_CHECKING:
     from lfpae.workflows.decompress import DecompressResult, decompress
     from lfpae.workflows.evaluate import EvaluateResult, evaluate
     from lfpae.workflows.export import ExportResult, export
+    from lfpae.workflows.fetch import FetchResult, fetch
     from lfpae.workflows.info import InfoResult, info
     from lfpae.workflows.inputs import load_model, open_recording
     from lfpae.workflows.lower import lower
+    from lfpae.workflows.open_compressed import open_compressed
     from lfpae.workflows.simulate import simulate
     from lfpae.workflows.simulate_result import SimulateResult
     from lfpae.workflows.spikes import SpikesResult, analyse_spikes

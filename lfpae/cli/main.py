@@ -28,13 +28,14 @@ COMMANDS = {
     "train": "Train a model on recordings, and score it on their last part",
     "calibrate": "Train a model's decoder again on a new recording; the encoder stays",
     "compress": "Compress a recording into a .lfpz file",
-    "decompress": "Turn a .lfpz file back into a .npy file",
+    "decompress": "Turn a .lfpz file back into NumPy, raw binary or NWB",
     "evaluate": "Score a model on a recording: fidelity and rate",
     "compare": "Score classical codecs and your models on one recording, and write a report",
     "export": "Write the encoder for hardware: C99, ONNX, memory images and a RAMAN program",
     "simulate": "Run the encoder on a model of its hardware: cycles, memory and energy",
     "spikes": "Report spike codecs' bit rates, and how well behaviour is decoded from them",
     "budget": "Estimate an implant's power, and how many channels fit its heat limit and link",
+    "fetch": "List the papers' data sets, or download one",
 }
 
 

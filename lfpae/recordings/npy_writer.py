@@ -1,10 +1,10 @@
-"""Counts back to a .npy file and its sidecar, in the type, units and shape that they came in."""
+"""Counts back to a .npy or raw binary file and its sidecar, in the type and units they came in."""
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,30 +19,63 @@ def write_npy(
     info: SignalInfo,
     segment_samples: Sequence[int],
     chunks: Iterable[np.ndarray],
+    gaps: Sequence[Mapping[str, int]] = (),
 ) -> None:
     """`chunks` are (samples, channels) int16, in order. The caller makes the writing atomic."""
     lengths = [int(length) for length in segment_samples]
     stacked = info.stacked and len(set(lengths)) == 1
     shape = (*((len(lengths), lengths[0]) if stacked else (sum(lengths),)), info.channels)
-    dtype, scale = np.dtype(info.stored_dtype), CountScale(info.stored_scale, info.stored_offset)
-    written = 0
     with Path(path).open("wb") as file:
-        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+        header = {"descr": _dtype(info).str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
-        for chunk in chunks:
-            if chunk.shape[1:] != (info.channels,):
-                raise ValueError(f"a chunk of shape {chunk.shape} for {info.channels} channels")
-            file.write(scale.to_numbers(chunk, dtype).tobytes())
-            written += len(chunk)
-    if written != sum(lengths):
-        raise ValueError(f"{written} samples came, but {sum(lengths)} were announced")
+        _write_numbers(file, info, sum(lengths), chunks)
 
     sidecar = _sidecar(info)
     if len(lengths) > 1 and not stacked:
         sidecar["segment_samples"] = lengths
     if shape[-1] > shape[-2]:
         sidecar["layout"] = "samples_first"
-    Path(sidecar_path).write_text(json.dumps(sidecar, allow_nan=False) + "\n", encoding="utf-8")
+    _write_sidecar(Path(sidecar_path), sidecar, gaps)
+
+
+def write_raw(
+    path: str | os.PathLike[str],
+    sidecar_path: str | os.PathLike[str],
+    info: SignalInfo,
+    segment_samples: Sequence[int],
+    chunks: Iterable[np.ndarray],
+    gaps: Sequence[Mapping[str, int]] = (),
+) -> None:
+    """As `write_npy`, with no header: the channels are interleaved, and segments lie end to end."""
+    lengths = [int(length) for length in segment_samples]
+    with Path(path).open("wb") as file:
+        _write_numbers(file, info, sum(lengths), chunks)
+    sidecar = _sidecar(info) | {"dtype": info.stored_dtype, "channel_count": info.channels}
+    if len(lengths) > 1:
+        sidecar["segment_samples"] = lengths
+    _write_sidecar(Path(sidecar_path), sidecar, gaps)
+
+
+def _dtype(info: SignalInfo) -> np.dtype:
+    return np.dtype(info.stored_dtype).newbyteorder("<")
+
+
+def _write_numbers(
+    file: BinaryIO, info: SignalInfo, samples: int, chunks: Iterable[np.ndarray]
+) -> None:
+    scale, written = CountScale(info.stored_scale, info.stored_offset), 0
+    for chunk in chunks:
+        if chunk.shape[1:] != (info.channels,):
+            raise ValueError(f"a chunk of shape {chunk.shape} for {info.channels} channels")
+        file.write(scale.to_numbers(chunk, _dtype(info)).tobytes())
+        written += len(chunk)
+    if written != samples:
+        raise ValueError(f"{written} samples came, but {samples} were announced")
+
+
+def _write_sidecar(path: Path, sidecar: dict[str, Any], gaps: Sequence[Mapping[str, int]]) -> None:
+    stated = sidecar | {"gaps": list(gaps)} if gaps else sidecar
+    path.write_text(json.dumps(stated, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _sidecar(info: SignalInfo) -> dict[str, Any]:

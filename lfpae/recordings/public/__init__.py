@@ -1,0 +1,1 @@
+"""The papers' public data sets, and downloading them."""
