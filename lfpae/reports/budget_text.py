@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from lfpae.reports.tables import aligned, figure
 from lfpae.reports.text import Facts, Row
 
 _Column = tuple[str, Callable[[Facts], str]]
@@ -12,13 +13,13 @@ def budget_rows(facts: Facts) -> list[Row]:
     lines = list(facts["signals"].values())
     asked = any(line["at_channels"] != line["channels"] for line in lines)
     power: list[_Column] = [
-        ("Bit/s", lambda line: _figure(line["bps"])),
+        ("Bit/s", lambda line: figure(line["bps"])),
         ("Rate is", lambda line: line["rate_basis"].replace("set by the user", "yours")),
-        ("Amplifier", lambda line: _figure(line["amplifier_uw"])),
-        ("ADC", lambda line: _figure(line["adc_uw"])),
-        ("Processing", lambda line: _figure(line["processing_uw"])),
-        ("Radio", lambda line: _figure(line["radio_uw"])),
-        ("Total", lambda line: _figure(line["channel_uw"])),
+        ("Amplifier", lambda line: figure(line["amplifier_uw"])),
+        ("ADC", lambda line: figure(line["adc_uw"])),
+        ("Processing", lambda line: figure(line["processing_uw"])),
+        ("Radio", lambda line: figure(line["radio_uw"])),
+        ("Total", lambda line: figure(line["channel_uw"])),
     ]
     overrun: _Column = ("Overrun", _chance)
     counts: list[_Column] = [
@@ -32,8 +33,8 @@ def budget_rows(facts: Facts) -> list[Row]:
     ]
     totals: list[_Column] = [
         ("Channels", lambda line: _count(line["at_channels"])),
-        ("mW", lambda line: _figure(line["total_mw"])),
-        ("Mbit/s", lambda line: _figure(line["total_mbps"])),
+        ("mW", lambda line: figure(line["total_mw"])),
+        ("Mbit/s", lambda line: figure(line["total_mbps"])),
         overrun,
     ]
     return [
@@ -67,10 +68,8 @@ def _limit_rows(facts: Facts) -> list[Row]:
 
 def _table(title: str, columns: Sequence[_Column], lines: Sequence[Facts]) -> list[Row]:
     cells = [[name for name, _ in columns], *([cell(x) for _, cell in columns] for x in lines)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    texts = ("  ".join(map(str.rjust, row, widths)) for row in cells)
     labels = [title, *(f"  {line['title']}" for line in lines)]
-    return [("", ""), *zip(labels, texts, strict=True)]
+    return [("", ""), *zip(labels, aligned(cells), strict=True)]
 
 
 def _legend_rows(facts: Facts) -> list[Row]:
@@ -87,10 +86,6 @@ def _legend_rows(facts: Facts) -> list[Row]:
         rows.append(("Set by you", ", ".join(changed)))
     rows += [("Note", note) for note in facts["notes"]]
     return [*rows, ("Sources", "--json gives every constant with its source")]
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 999.5 else f"{value:.3g}"
 
 
 def _count(channels: int | None) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from lfpae.reports.tables import figure, table_rows
+from lfpae.reports.tables import aligned, figure
 from lfpae.reports.text import Facts, Row, labelled
 
 FEATURES = {"counts": "Spike counts", "esa": "Spiking envelope"}
@@ -74,8 +74,9 @@ def decoding_tables(facts: Facts) -> list[Table]:
 def subject(facts: Facts) -> str:
     name = labelled(facts["recording"], facts["synthetic"])
     events = "spikes" if facts["front_end"] is None else "threshold crossings"
+    channels = f"{facts['channels']:,} channel{'s' * (facts['channels'] != 1)}"
     return (
-        f"{name}: {facts['channels']:,} channels, {facts['seconds']:g} s, "
+        f"{name}: {channels}, {facts['seconds']:g} s, "
         f"{figure(facts['spikes_per_second'])} {events} a second and channel"
     )
 
@@ -118,4 +119,4 @@ def spikes_rows(facts: Facts) -> list[Row]:
 
 
 def _lines(table: Table) -> list[Row]:
-    return [("", text.rstrip()) for _, text in table_rows("", [[*row, ""] for row in table.cells])]
+    return [("", line) for line in aligned(table.cells)]
