@@ -29,8 +29,10 @@ class Binned:
 
     def can_rebin(self, bin_ms: float) -> bool:
         factor = bin_ms / self.bin_ms
-        whole = round(factor)
-        return 1 <= whole <= self.segment_bins.max() and abs(factor - whole) < 1e-6
+        # A width such as 1/30 ms is known to seven digits, so the error grows with the factor.
+        return bool(
+            0.5 < factor < self.segment_bins.max() + 0.5 and abs(factor / round(factor) - 1) < 1e-6
+        )
 
     def rebinned(self, bin_ms: float) -> Self:
         """Counts summed, and movement averaged. A segment's last partial bin is left out."""

@@ -85,13 +85,15 @@ class FrontEnd:
                 )
 
 
-def threshold_crossings(recording: Recording, front_end: FrontEnd, seed: int = 0) -> Binned:
+def threshold_crossings(
+    recording: Recording, front_end: FrontEnd, seed: int = 0, *, warn: bool = True
+) -> Binned:
     """1 in each millisecond in which a channel falls below its threshold. `seed` is the noise's."""
     front_end.check_fits(recording)
     seed = checks.whole(seed, "seed", 0, 2**64)
     rms = robust_rms(recording, front_end, seed)
     live = rms > 0
-    if not live.all():
+    if warn and not live.all():
         names = np.array(recording.info.channel_names)[~live]
         listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
         log.warning(f"Flat while the thresholds were set, and so given no crossings: {listed}.")

@@ -49,12 +49,15 @@ def with_behaviour(binned: Binned, path: Path) -> Binned:
     """The file's movement, interpolated to these bins, and a direction for each segment.
 
     Its clock starts with the recording, and runs on through the segments without their pauses.
+    Movement or directions that the file lacks stay as they were.
     """
     arrays = _load(path, ())
     movement = _movement(arrays, path)
     directions = _directions(arrays, path, len(binned.segment_bins))
-    if not movement and directions is None:
-        raise LfpaeError(f"{path.name} holds no behaviour. Save velocity or reach_direction in it.")
+    if "velocity" not in movement and directions is None:
+        raise LfpaeError(
+            f"{path.name} holds no behaviour to decode. Save velocity or reach_direction in it."
+        )
     for key, array in movement.items():
         step_s = _bin_ms(arrays, path) / 1e3
         if len(array) * step_s < binned.seconds - max(_SHORTFALL_S, step_s):
@@ -65,12 +68,9 @@ def with_behaviour(binned: Binned, path: Path) -> Binned:
         given_s = (np.arange(len(array)) + 0.5) * step_s
         wanted_s = (np.arange(len(binned.values)) + 0.5) * binned.bin_ms / 1e3
         movement[key] = np.stack([np.interp(wanted_s, given_s, axis) for axis in array.T], axis=1)
-    return replace(
-        binned,
-        velocity=movement.get("velocity"),
-        position=movement.get("position"),
-        direction_rad=directions,
-    )
+    if "velocity" in movement:
+        binned = replace(binned, velocity=movement["velocity"], position=movement.get("position"))
+    return binned if directions is None else replace(binned, direction_rad=directions)
 
 
 def _load(path: Path, required: tuple[str, ...]) -> Arrays:

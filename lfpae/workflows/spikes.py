@@ -8,7 +8,7 @@ from typing import Any
 
 from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_input
 from lfpae.progress import log
-from lfpae.settings import Overrides, compose_settings
+from lfpae.settings import Overrides, compose_settings, override_names
 from lfpae.workflows.inputs import PathLike, paths_among
 from lfpae.workflows.spikes_inputs import SpikesLike, open_spikes
 from lfpae.workflows.spikes_plan import Plan
@@ -16,6 +16,7 @@ from lfpae.workflows.spikes_studies import Studies
 
 FORMAT, REPORT, PAGE = "lfpae-spikes", "results.json", "index.html"
 _MARKER = (REPORT, f'"{FORMAT}"'.encode())
+_FOR_BROADBAND = ("data.", "front_end", "esa", "vary.front_end")
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def analyse_spikes(
         check_output_folder(path, chosen["overwrite"], *_MARKER)
     given = open_spikes(recording, None if behaviour is None else Path(behaviour), chosen)
     counts, broadband = given.counts, given.broadband
-    notes = [] if broadband is None else list(broadband.notes)
+    notes = _idle_settings(settings) if broadband is None else list(broadband.notes)
     for note in notes:
         log.info("%s: %s", given.name, note)
 
@@ -88,6 +89,12 @@ def analyse_spikes(
     if path is not None:
         _write(facts, path, chosen["overwrite"])
     return SpikesResult(path, facts)
+
+
+def _idle_settings(settings: Overrides | None) -> list[str]:
+    """A note, if settings for broadband came with counts."""
+    idle = sorted(key for key in override_names(settings) if key.startswith(_FOR_BROADBAND))
+    return [f"It holds counts, so setting {', '.join(idle)} changes nothing."] if idle else []
 
 
 def _event_driven_wins(rates: Sequence[dict[str, Any]]) -> list[float] | None:

@@ -92,5 +92,7 @@ def _varied(study: str, value: Any, front_end: FrontEnd) -> float:
     group, _, knob = study.partition(".")
     if group != "front_end":
         return probability(value, what)
+    if knob == "high_hz":  # One that does not suit the band is skipped, as it may be a default.
+        return checks.positive(value, what)
     change: dict[str, Any] = {knob: checks.number(value, what)}
     return getattr(replace(front_end, **change), knob)

@@ -30,24 +30,38 @@ Trial = tuple[str, float | None, str, Callable[[], Binned]]
 class Studies:
     given: SpikeInput
     plan: Plan
-    # What could not be measured on this recording, and why.
-    skipped: list[Facts] = field(default_factory=list)
+    # By reason: what could not be measured, and the decoder, if the fault was one decoder's.
+    _skips: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+
+    @property
+    def skipped(self) -> list[Facts]:
+        entries = []
+        for reason, skips in self._skips.items():
+            parts = zip(*skips, strict=True)
+            what, decoders = (", ".join(filter(None, dict.fromkeys(part))) for part in parts)
+            entries.append(
+                {"what": f"{decoders} at {what}" if decoders else what, "reason": reason}
+            )
+        return entries
 
     @cached_property
     def bins_ms(self) -> list[float]:
         counts = self.given.counts
         usable = [bin_ms for bin_ms in self.plan.bins_ms if counts.can_rebin(bin_ms)]
         if unusable := [f"{bin_ms:g}" for bin_ms in self.plan.bins_ms if bin_ms not in usable]:
-            reason = f"They cannot be made from this recording's bins of {counts.bin_ms:g} ms."
-            self.skipped.append({"what": f"Bins of {', '.join(unusable)} ms", "reason": reason})
+            reason = (
+                f"This recording allows multiples of {counts.bin_ms:g} ms, "
+                f"up to {counts.bin_ms * counts.segment_bins.max():,g}."
+            )
+            self._skips[reason] = [(f"Bins of {', '.join(unusable)} ms", "")]
         return usable or [counts.bin_ms]
 
     @cached_property
     def decoding_bin_ms(self) -> float:
         """The nearest to the one asked for that can be made."""
         counts = self.given.counts
-        factor = round(self.plan.decoding_bin_ms / counts.bin_ms)
-        return counts.bin_ms * int(np.clip(factor, 1, counts.segment_bins.max()))
+        factor = np.clip(self.plan.decoding_bin_ms / counts.bin_ms, 1, counts.segment_bins.max())
+        return counts.bin_ms * round(factor)
 
     @cached_property
     def _envelopes(self) -> dict[float, Binned]:
@@ -67,7 +81,7 @@ class Studies:
 
     def rates(self) -> list[Facts]:
         rows, plan = [], self.plan
-        windowed = [name for name in plan.codecs if name not in EVENT_DRIVEN]
+        windowed = tuple(name for name in plan.codecs if name not in EVENT_DRIVEN)
         for_envelope = replace(plan.telemetry, symbols=plan.esa.symbols)
         with progress_bar("Coding", len(self.bins_ms), "width") as bar:
             for bin_ms in self.bins_ms:
@@ -89,10 +103,13 @@ class Studies:
         rows, trials = [], list(self._trials()) if decoders else []
         with progress_bar("Decoding behaviour", len(trials), "trial") as bar:
             for study, value, feature, make in trials:
-                with self._skipping(study if value is None else f"{study}={value:g}"):
+                what = study if value is None else f"{study}={value:g}"
+                with self._skipping(what):
                     trial, binned = {"study": study, "value": value, "feature": feature}, make()
                     damaged = study.endswith(("_rate", "_loss"))
-                    rows += [trial | self._score(name, binned, damaged) for name in decoders]
+                    for name in decoders:
+                        with self._skipping(what, name):
+                            rows.append(trial | self._score(name, binned, damaged))
                 bar.update()
         return rows
 
@@ -150,16 +167,13 @@ class Studies:
         assert broadband is not None and usual is not None
         if getattr(usual, knob) == value:
             return self._usual
-        found = threshold_crossings(broadband, replace(usual, **{knob: value}), self.plan.seed)
+        varied = replace(usual, **{knob: value})
+        found = threshold_crossings(broadband, varied, self.plan.seed, warn=False)
         return self._as_sent(replace(self.given.counts, values=found.values), self.decoding_bin_ms)
 
     @contextmanager
-    def _skipping(self, what: str) -> Iterator[None]:
+    def _skipping(self, what: str, decoder: str = "") -> Iterator[None]:
         try:
             yield
         except LfpaeError as error:
-            for entry in self.skipped:
-                if entry["reason"] == str(error):
-                    entry["what"] += f", {what}"
-                    return
-            self.skipped.append({"what": what, "reason": str(error)})
+            self._skips.setdefault(str(error), []).append((what, decoder))

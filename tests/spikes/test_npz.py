@@ -54,3 +54,14 @@ def test_behaviour_is_brought_to_the_bins_of_the_counts(tmp_path):
     np.testing.assert_allclose(moved.velocity[5:-5, 0], (np.arange(5, 995) + 0.5) / 1000)
     with pytest.raises(LfpaeError, match=r"lasts 0\.5 s, and the recording 1 s"):
         with_behaviour(binned, saved(tmp_path, velocity=seconds, bin_s=0.005))
+
+
+def test_a_behaviour_file_changes_only_what_it_holds(tmp_path):
+    reaches = Binned(COUNTS, 100.0, np.array([3, 3]), direction_rad=np.array([0, 1]))
+    both = with_behaviour(reaches, saved(tmp_path, velocity=COUNTS, bin_s=0.1))
+    assert both.direction_rad.tolist() == [0, 1]
+    turned = with_behaviour(both, saved(tmp_path, reach_direction=[2, 3]))
+    assert turned.direction_rad.tolist() == [2, 3]
+    np.testing.assert_allclose(turned.velocity, COUNTS, atol=1e-9)
+    with pytest.raises(LfpaeError, match="no behaviour to decode"):
+        with_behaviour(reaches, saved(tmp_path, position=COUNTS, bin_s=0.1))

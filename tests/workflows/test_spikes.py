@@ -93,3 +93,44 @@ def test_a_bad_setting_is_named(reaches, setting, cause):
 def test_lfp_is_refused(synthetic_npy):
     with pytest.raises(lfpae.LfpaeError, match="Give broadband"):
         lfpae.analyse_spikes(synthetic_npy)
+
+
+def counts_file(folder, **arrays):
+    rng = np.random.default_rng(0)
+    velocity = rng.normal(size=(120, 2))
+    counts = rng.poisson(np.exp(np.c_[velocity, -velocity]))
+    np.savez(folder / "counts.npz", counts=counts, velocity=velocity, **{"bin_s": 0.05} | arrays)
+    return folder / "counts.npz"
+
+
+def test_a_decoder_that_cannot_run_leaves_the_others_running(tmp_path):
+    path = counts_file(tmp_path, reach_bins=[60, 60], reach_direction=[0, 2])
+    settings = {key: [] for key in FEW} | {"decoder.folds": 3, "decoders": ["kalman", "svm"]}
+    result = lfpae.analyse_spikes(path, bins_ms=[50], settings=settings)
+    assert [row["decoder"] for row in result.decoding] == ["kalman"] * 2
+    assert [entry["what"] for entry in result.facts["skipped"]] == ["svm at baseline, bin_ms=50"]
+
+
+def test_a_raster_at_the_sampling_rate_is_binned_to_milliseconds(tmp_path):
+    path = counts_file(tmp_path, bin_s=1 / 30_000)
+    settings = {"decoders": [], "decoding_bin_ms": 1e308}
+    result = lfpae.analyse_spikes(path, bins_ms=[1, 2, 1.01, 1e308], settings=settings)
+    assert {row["bin_ms"] for row in result.rates} == {1, 2}
+    assert result.facts["decoding_bin_ms"] == pytest.approx(4)
+
+
+def test_a_band_above_a_default_study_is_taken_and_counts_say_that_they_ignore_it(tmp_path):
+    settings = ["front_end.low_hz=1000", "decoders=[]"]
+    (note,) = lfpae.analyse_spikes(counts_file(tmp_path), settings=settings).facts["notes"]
+    assert "front_end.low_hz changes nothing" in note
+
+
+def test_a_flat_channel_is_named_once(tmp_path, capsys):
+    given = lfpae.synthetic_broadband(seconds=1, channels=2, fs_hz=12_000)
+    np.save(tmp_path / "x.npy", next(given.recording.chunks(12_000)) * np.int16([1, 0]))
+    np.savez(tmp_path / "b.npz", velocity=given.velocity, bin_s=0.001)
+    words = ["data.fs=12000", f"behaviour={tmp_path}/b.npz", "decoders=kalman", "decoder.folds=3"]
+    assert main(["spikes", str(tmp_path / "x.npy"), "bins_ms=[50]", *words]) == 0
+    printed = capsys.readouterr()
+    assert "ADC bits" in printed.out
+    assert printed.err.count("Flat while") == 1

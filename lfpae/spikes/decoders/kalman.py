@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lfpae.spikes.decoders.folds import Fold, others
-from lfpae.spikes.decoders.moments import Moments, regress
+from lfpae.spikes.decoders.moments import Moments, regress, require_room
 
 # Of a unit variance. It keeps a covariance invertible when two of its columns are the same.
 _JITTER = 1e-9
@@ -14,6 +14,9 @@ _SLOWEST_DECAY = 1 - 1e-6
 
 def kalman_estimates(folds: Sequence[Fold]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each fold's true velocity, and its estimate by a filter fitted on the other folds."""
+    channels = folds[0].trained.shape[1]
+    what = f"A Kalman filter on {channels:,} channels"
+    require_room(channels, len(folds), what, "Lower decoder.folds, or give fewer channels.")
     observed, stepped = [], []
     for fold in folds:
         state = fold.velocity if fold.position is None else np.c_[fold.velocity, fold.position]

@@ -6,8 +6,17 @@ from typing import Self
 
 import numpy as np
 
+from lfpae.errors import LfpaeError
+
 # A variance this small beside the mean square is float64 rounding, not signal.
 _ROUNDING = 1e-11
+_MOST_PRODUCT_BYTES = 4 << 30
+
+
+def require_room(columns: int, folds: int, what: str, cure: str) -> None:
+    """Each fold keeps a square matrix with a row for each column."""
+    if (needed := 8 * folds * columns**2) > _MOST_PRODUCT_BYTES:
+        raise LfpaeError(f"{what} needs {needed / 1e9:.0f} GB. {cure}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,7 +60,9 @@ def _folds(binned: Binned, received: Binned | None, options: DecoderOptions) -> 
 def _moving_axes(movement: np.ndarray, what: str) -> np.ndarray:
     if not np.isfinite(movement).all():
         raise LfpaeError(f"The {what} has NaN or infinite values. Fill them, or cut those bins.")
-    return movement[:, np.ptp(movement, axis=0) > 0].astype(np.float64)
+    moving = movement[:, np.ptp(movement, axis=0) > 0].astype(np.float64)
+    # No score depends on the units, and in these no sum of squares overflows.
+    return moving / np.abs(moving).max(0)
 
 
 def _mean_correlation(true: np.ndarray, estimate: np.ndarray) -> float:

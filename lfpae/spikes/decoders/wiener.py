@@ -4,15 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lfpae.errors import LfpaeError
 from lfpae.spikes.decoders.folds import Fold, others, tuning_start
-from lfpae.spikes.decoders.moments import Moments, regress
+from lfpae.spikes.decoders.moments import Moments, regress, require_room
 from lfpae.spikes.decoders.options import DecoderOptions
 
 # Beyond about this many, bins closer together than a tap add time and little else.
 _ENOUGH_ROWS = 32_768
-# Each fold keeps a square matrix with a row for each channel and tap.
-_MOST_PRODUCT_BYTES = 4 << 30
 
 
 def wiener_estimates(
@@ -21,7 +18,9 @@ def wiener_estimates(
     """Each fold's true velocity, and its estimate by a filter fitted on the other folds."""
     longest = max(int(fold.age.max()) for fold in folds) + 1
     taps, tap_bins = _tap_layout(options, bin_ms, longest)
-    _require_room(folds[0].trained.shape[1], taps, len(folds))
+    channels = folds[0].trained.shape[1]
+    what = f"A linear filter of {taps} taps on {channels:,} channels"
+    require_room(channels * taps, len(folds), what, "Lower decoder.taps or decoder.folds.")
     stride = min(tap_bins, -(-sum(len(fold.age) for fold in folds) // _ENOUGH_ROWS))
     inputs = [history(fold.trained, fold.age, taps, tap_bins, stride) for fold in folds]
     velocities = [fold.velocity[::stride] for fold in folds]
@@ -48,14 +47,6 @@ def _tap_layout(options: DecoderOptions, bin_ms: float, longest_bins: int) -> tu
     bins = max(round(min(options.history_ms / bin_ms, longest_bins)), 1)
     tap_bins = -(-bins // options.taps)
     return -(-bins // tap_bins), tap_bins
-
-
-def _require_room(channels: int, taps: int, folds: int) -> None:
-    if (needed := 8 * folds * (channels * taps) ** 2) > _MOST_PRODUCT_BYTES:
-        raise LfpaeError(
-            f"A linear filter of {taps} taps on {channels:,} channels needs {needed / 1e9:.0f} GB. "
-            "Lower decoder.taps or decoder.folds, or use the Kalman filter."
-        )
 
 
 def history(

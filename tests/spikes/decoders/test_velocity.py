@@ -178,3 +178,16 @@ def test_a_wrong_name_or_copy_is_refused():
         score_velocity(tuned(), "svm", FIVE)
     with pytest.raises(LfpaeError, match="same bins"):
         score_velocity(tuned(), "kalman", FIVE, tuned().rebinned(200))
+
+
+@each_decoder
+def test_the_units_of_the_velocity_make_no_difference(decoder):
+    binned = tuned(bins=200, channels=4)
+    huge = score_velocity(replace(binned, velocity=1e200 * binned.velocity), decoder, FIVE)
+    assert huge.folds == pytest.approx(score_velocity(binned, decoder, FIVE).folds)
+
+
+@each_decoder
+def test_more_channels_than_memory_would_hold_are_refused(decoder):
+    with pytest.raises(LfpaeError, match=r"on 30,000 channels needs \d+ GB"):
+        score_velocity(tuned(bins=20, channels=30_000), decoder, FIVE)
