@@ -1,5 +1,6 @@
 """The compiled synthesis against the ONNX graph, which defines the answer."""
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,22 @@ from tests.training.transform.fits import (
     as_counts,
     codec_for,
     held_out,
+    recording_of,
     signal,
     usual_codec,
 )
 
+STORED = Path(__file__).parents[1] / "stored/transform-v1/model"
+
+
+def calibrated_codec():
+    drifted = 1.5 * signal(lfpae.load_model(STORED).codec.channels) + 900
+    with tempfile.TemporaryDirectory() as scratch:
+        return lfpae.calibrate(STORED, recording_of(drifted), Path(scratch) / "model").model.codec
+
+
 CODECS = {
+    "calibrated": calibrated_codec,
     "wide": usual_codec,
     "tiny": lambda: usual_codec(TINY),
     "odd sizes, no lookahead": lambda: codec_for(
@@ -65,5 +77,5 @@ def test_a_graph_that_does_something_else_with_the_same_weights_is_obeyed():
 
 
 def test_a_decoder_with_folded_weights_runs_as_a_graph():
-    codec = lfpae.load_model(Path(__file__).parents[1] / "stored/transform-v1/model").codec
+    codec = lfpae.load_model(STORED).codec
     assert codec.reconstruct.synthesis is None
