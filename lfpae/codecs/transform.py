@@ -73,6 +73,10 @@ class TransformCodec(Codec):
         self.reconstruct = WindowDecoder(decoder, model, shape, bool(self.spill_channels))
         self._each_thread = threading.local()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As it is stored, since its working space cannot be pickled."""
+        return type(self).load, (self.save(),)
+
     def new_block(self) -> BlockCoder:
         return BlockCoder(self.model, self.spill_channels)
 

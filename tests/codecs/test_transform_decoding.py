@@ -1,6 +1,7 @@
 """The compiled synthesis against the ONNX graph, which defines the answer."""
 
 import tempfile
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -79,3 +80,10 @@ def test_a_graph_that_does_something_else_with_the_same_weights_is_obeyed():
 def test_a_decoder_with_folded_weights_runs_as_a_graph():
     codec = lfpae.load_model(STORED).codec
     assert codec.reconstruct.synthesis is None
+
+
+def test_a_codec_that_has_decoded_can_be_sent_to_another_process():
+    codec = usual_codec()
+    payload = codec.encode_block(held_out(signal())[:400]).payload
+    expected = codec.decode_block(payload, 400)
+    assert np.array_equal(pickle.loads(pickle.dumps(codec)).decode_block(payload, 400), expected)
