@@ -1,5 +1,6 @@
 """A simulation for a reader. Simulated, counted, estimated and quoted figures stand apart."""
 
+from lfpae.reports.tables import table_rows
 from lfpae.reports.text import Facts, Row, labelled
 
 _COLUMNS = (
@@ -82,10 +83,7 @@ def _layer_rows(facts: Facts) -> list[Row]:
                 layer["name"],
             )
         )
-    # The name comes last, since it may be of any width.
-    widths = [*(max(len(line[i]) for line in lines) for i in range(len(_COLUMNS))), 0]
-    texts = ["  ".join(map(str.rjust, line, widths)).rstrip() for line in lines]
-    return [("Layers", texts[0]), *(("", text) for text in texts[1:])]
+    return table_rows("Layers", lines)
 
 
 def _outside_rows(facts: Facts) -> list[Row]:
