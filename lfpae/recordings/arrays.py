@@ -1,84 +1,140 @@
 """An array as a source: which axis is which, and where its segments lie."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
+from pathlib import Path
 
 import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
-from lfpae.recordings.recording import SignalInfo
+from lfpae.recordings.recording import Segment, SignalInfo
 from lfpae.recordings.source import Facts, Source
 
 # Called for every read, so that a file's map can be dropped after it.
 ArrayOpener = Callable[[], np.ndarray]
+# Makes a segment from its first sample, its length, the axis of time and, in a 3-D array, the
+# (axis, index) of its trial.
+Cutter = Callable[[int, int, int, tuple[int, int] | None], Segment]
 
 # A last axis longer than this, and several times the one before it, is plainly time.
 _MOST_LIKELY_CHANNELS = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class _ArraySlice:
+class ArraySlice:
     open_array: ArrayOpener
-    channels_first: bool
-    trial: int
     first: int
     samples: int
+    time_axis: int = 0
+    trial: tuple[int, int] | None = None
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        trial = _trials(self.open_array(), self.channels_first)[self.trial]
-        return np.array(trial[self.first + start : self.first + stop], order="C")
+        array = self.open_array()
+        if self.trial is not None:
+            axis, index = self.trial
+            array = np.moveaxis(array, (axis, self.time_axis), (0, 1))[index]
+        else:
+            array = array[:, None] if array.ndim == 1 else np.moveaxis(array, self.time_axis, 0)
+        return np.array(array[self.first + start : self.first + stop], order="C")
 
 
-def _trials(array: np.ndarray, channels_first: bool) -> np.ndarray:
-    """A view as (trials, samples, channels)."""
-    if array.ndim == 1:
-        return array[None, :, None]
-    stack = array[None] if array.ndim == 2 else array
-    return stack.swapaxes(1, 2) if channels_first else stack
+@dataclass(frozen=True)
+class FileArray:
+    """An array whose bytes lie in a file just as they would in memory."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    offset_bytes: int
+    fortran: bool = False
+
+    def map(self) -> np.ndarray:
+        """A new map each time: the pages of one that is kept would count as resident memory."""
+        try:
+            return np.memmap(
+                self.path,
+                self.dtype,
+                "r",
+                self.offset_bytes,
+                self.shape,
+                "F" if self.fortran else "C",
+            )
+        except (OSError, ValueError) as error:
+            raise LfpaeError(
+                f"{self.path.name} can no longer be read ({error}). Was it moved or changed?"
+            ) from error
 
 
 def array_source(
     open_array: ArrayOpener, name: str, facts: Facts, options: ReadOptions, like: SignalInfo | None
 ) -> Source:
-    array = open_array()
-    if not 1 <= array.ndim <= 3:
+    array, cut = open_array(), partial(ArraySlice, open_array)
+    return shaped_source(array.shape, array.dtype, cut, name, facts, options, like)
+
+
+def shaped_source(
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    cut: Cutter,
+    name: str,
+    facts: Facts,
+    options: ReadOptions,
+    like: SignalInfo | None,
+) -> Source:
+    """For anything with the shape of an array, wherever its values are."""
+    if not 1 <= len(shape) <= 3:
         raise LfpaeError(
-            f"{name} has shape {array.shape}. "
+            f"{name} has shape {shape}. "
             "Save it as (samples, channels) or (segments, samples, channels)."
         )
+    axes, stacked = list(range(len(shape))), len(shape) == 3
+    trials: Iterable[tuple[int, int] | None] = [None]
+    if stacked:
+        axis = axes.pop(-1 if (options.segment_axis or facts.segment_axis) == "last" else 0)
+        trials = ((axis, index) for index in range(shape[axis]))
+
     layout = options.layout or facts.layout
     notes: tuple[str, ...] = ()
-    channels_first = layout == "channels_first"
-    if layout is None and array.ndim > 1 and array.size:
-        channels_first = _is_channels_first(array.shape, name, facts, like)
-        if channels_first:
-            notes = (f"Shape {array.shape} is read as channels by samples (see data.layout).",)
+    if layout is None and len(axes) == 2 and all(shape):
+        expected = _expected_channels(facts, options, like)
+        if _is_channels_first(shape, shape[axes[0]], shape[axes[1]], name, expected):
+            layout = "channels_first"
+            notes = (f"Shape {shape} is read as channels by samples (see data.layout).",)
+    if layout == "channels_first":
+        axes.reverse()
+    samples, channels = shape[axes[0]], shape[axes[1]] if len(axes) == 2 else 1
 
-    trials, samples, channels = _trials(array, channels_first).shape
     lengths = facts.segment_samples or (samples,)
-    if facts.segment_samples and (array.ndim == 3 or sum(lengths) != samples):
+    if facts.segment_samples and (stacked or sum(lengths) != samples):
         raise LfpaeError(
-            f"segment_samples adds up to {sum(lengths):,}, but {name} has shape {array.shape}. "
+            f"segment_samples adds up to {sum(lengths):,}, but {name} has shape {shape}. "
             "It must add up to the length of a 2-D array: mend the sidecar."
         )
     segments = tuple(
-        _ArraySlice(open_array, channels_first, trial, end - length, length)
-        for trial in range(trials if array.size else 0)
+        cut(end - length, length, axes[0], trial)
+        for trial in (trials if all(shape) else ())
         for length, end in zip(lengths, accumulate(lengths), strict=True)
     )
-    return Source(segments, array.dtype, channels, facts, stacked=array.ndim == 3, notes=notes)
+    return Source(segments, dtype, channels, facts, stacked=stacked, notes=notes)
+
+
+def _expected_channels(facts: Facts, options: ReadOptions, like: SignalInfo | None) -> set[int]:
+    listed = (facts.channel_names, facts.gain_uv, facts.offset_uv)
+    expected = {len(values) for values in listed if isinstance(values, tuple) and len(values) > 1}
+    if stated := options.channel_count or facts.channel_count:
+        expected.add(stated)
+    # A model that takes only some of the channels says nothing of how many there are.
+    if like is not None and options.channels is None:
+        expected.add(like.channels)
+    return expected
 
 
 def _is_channels_first(
-    shape: tuple[int, ...], name: str, facts: Facts, like: SignalInfo | None
+    shape: tuple[int, ...], rows: int, columns: int, name: str, expected: set[int]
 ) -> bool:
-    rows, columns = shape[-2:]
-    listed = (facts.channel_names, facts.gain_uv, facts.offset_uv)
-    expected = {len(values) for values in listed if isinstance(values, tuple) and len(values) > 1}
-    if like is not None:
-        expected.add(like.channels)
     if columns <= rows or columns in expected:
         return False
     if rows in expected or columns > max(_MOST_LIKELY_CHANNELS, 4 * rows):

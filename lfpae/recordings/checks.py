@@ -4,7 +4,9 @@ Each takes the value and `what`, its name in a message, and returns it in its pr
 """
 
 import math
+import re
 import reprlib
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -12,13 +14,24 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.recording import MAX_CHANNELS
 
 PerChannel = float | tuple[float, ...]
 LAYOUTS = ("samples_first", "channels_first")
+# Only names that give a width: C's "float" and "int" are not NumPy's.
+_SAMPLE_TYPE = re.compile(
+    r"([<>|]?)(u?int(?:8|16|32|64)|float(?:16|32|64)|[iu][1248]|f[248]|single|double)([bl]e)?"
+)
 
 
 def refusal(what: str, expected: str, value: Any) -> LfpaeError:
     return LfpaeError(f"{what} must be {expected}, not {reprlib.repr(value)}.")
+
+
+def listing(items: Sequence[str], most: int = 8) -> str:
+    """For a message: the first few, with nothing in them that a terminal would obey."""
+    shown = ", ".join(item if item.isprintable() and item else repr(item) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def number(value: Any, what: str) -> float:
@@ -34,6 +47,12 @@ def positive(value: Any, what: str) -> float:
     return float(value)
 
 
+def not_negative(value: Any, what: str) -> float:
+    if number(value, what) < 0:
+        raise refusal(what, "0 or more", value)
+    return float(value)
+
+
 def whole(value: Any, what: str, low: int, high: int) -> int:
     if not number(value, what).is_integer() or not low <= value <= high:
         raise refusal(what, f"a whole number from {low} to {high:,}", value)
@@ -44,16 +63,40 @@ def adc_bits(value: Any, what: str) -> int:
     return whole(value, what, 1, 32)
 
 
+def channel_count(value: Any, what: str) -> int:
+    return whole(value, what, 1, MAX_CHANNELS)
+
+
+def byte_count(value: Any, what: str) -> int:
+    return whole(value, what, 0, 2**53)
+
+
+def sample_type(value: Any, what: str) -> str:
+    """As NumPy spells it with its byte order, such as "<i2"."""
+    match = _SAMPLE_TYPE.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+    if match is None or (match[1] and match[3]):
+        raise refusal(what, "a type such as int16, float32 or, for big-endian, int16be", value)
+    big_endian = match[1] == ">" or match[3] == "be"
+    return np.dtype(match[2]).newbyteorder(">" if big_endian else "<").str
+
+
 def flag(value: Any, what: str) -> bool:
     if not isinstance(value, bool):
         raise refusal(what, "true or false", value)
     return value
 
 
-def layout(value: Any, what: str) -> str:
-    if value not in LAYOUTS:
-        raise refusal(what, " or ".join(LAYOUTS), value)
-    return str(value)
+def one_of(*words: str) -> Callable[[Any, str], str]:
+    def check(value: Any, what: str) -> str:
+        if value not in words:
+            raise refusal(what, " or ".join(words), value)
+        return str(value)
+
+    return check
+
+
+layout = one_of(*LAYOUTS)
+segment_axis = one_of("first", "last")
 
 
 def sequence(value: Any, what: str) -> tuple[Any, ...]:
@@ -81,6 +124,15 @@ def names(value: Any, what: str) -> tuple[str, ...]:
     if not all(type(item) in (str, int) for item in sequence(value, what)):
         raise refusal(what, "a list of names", value)
     return tuple(map(str, value))
+
+
+def channel_choice(value: Any, what: str) -> tuple[int | str, ...]:
+    items = (value,) if isinstance(value, int | str) else value
+    items = items.tolist() if isinstance(items, np.ndarray) else items
+    items = sequence(tuple(items) if isinstance(items, range) else items, what)
+    if not all(type(item) in (str, int) for item in items):
+        raise refusal(what, "indices, ranges or names, such as [0,4-7,Cz]", value)
+    return items
 
 
 def labels(value: Any, what: str) -> tuple[int | float | str, ...]:

@@ -1,57 +1,32 @@
 """A .npy file and its sidecar."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 
 import numpy as np
 
 from lfpae.errors import LfpaeError
-from lfpae.recordings.arrays import array_source
+from lfpae.recordings.arrays import FileArray, array_source
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
-from lfpae.recordings.sidecar import read_sidecar
+from lfpae.recordings.sidecar import read_sidecar, sidecar_of
 from lfpae.recordings.source import Source
 
 
-@dataclass(frozen=True)
-class _NpyFile:
-    path: Path
-    shape: tuple[int, ...]
-    fortran: bool
-    dtype: np.dtype
-    data_offset: int
-
-    def map(self) -> np.ndarray:
-        """A new map each time: the pages of one that is kept would count as resident memory."""
-        try:
-            return np.memmap(
-                self.path,
-                self.dtype,
-                "r",
-                self.data_offset,
-                self.shape,
-                "F" if self.fortran else "C",
-            )
-        except (OSError, ValueError) as error:
-            raise LfpaeError(
-                f"{self.path.name} can no longer be read ({error}). Was it moved or changed?"
-            ) from error
-
-
 def is_npy(path: Path) -> bool:
-    return path.suffix.lower() == ".npy"
+    return path.suffix.lower() == ".npy" and path.is_file()
 
 
 def read_npy(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
     file = _read_header(path)
-    facts, notes = read_sidecar(path.with_suffix(".json"))
+    facts, notes = read_sidecar(sidecar_of(path))
     source = array_source(file.map, path.name, facts, options, like)
     return replace(source, notes=notes + source.notes)
 
 
-def _read_header(path: Path) -> _NpyFile:
+def _read_header(path: Path) -> FileArray:
     npy = np.lib.format
     with path.open("rb") as file:
         try:
@@ -79,4 +54,4 @@ def _read_header(path: Path) -> _NpyFile:
             f"{path.name} has {present - needed:,} bytes after its array of shape {shape}, which "
             "would be lost. Save all the data as one array."
         )
-    return _NpyFile(path.absolute(), shape, fortran, dtype, data_offset)
+    return FileArray(path.absolute(), shape, dtype, data_offset, fortran)

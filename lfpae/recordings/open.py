@@ -10,88 +10,79 @@ from lfpae.errors import LfpaeError
 from lfpae.recordings import checks
 from lfpae.recordings.arrays import array_source
 from lfpae.recordings.counts import STORED_DTYPES, CountScale, CountSegment
-from lfpae.recordings.neo_readers import (
-    is_blackrock,
-    is_open_ephys,
-    read_blackrock,
-    read_open_ephys,
-)
-from lfpae.recordings.npy_reader import is_npy, read_npy
+from lfpae.recordings.formats import read_path
+from lfpae.recordings.non_finite import split_at_non_finite
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import MAX_CHANNELS, Recording, SignalInfo, default_channel_names
 from lfpae.recordings.scaling import choose_scaling
-from lfpae.recordings.source import Facts, Reader, Source
-
-# The first reader that claims a path reads it.
-_READERS = (
-    Reader("NumPy (.npy)", is_npy, read_npy),
-    Reader("Blackrock (.ns1 to .ns6)", is_blackrock, read_blackrock),
-    Reader("an Open Ephys folder", is_open_ephys, read_open_ephys),
+from lfpae.recordings.selection import place_in, select
+from lfpae.recordings.source import Facts, Source
+from lfpae.recordings.spikeinterface_reader import (
+    SpikeInterfaceRecording,
+    is_spikeinterface,
+    read_spikeinterface,
 )
+
 _NO_OPTIONS = ReadOptions()
+_FACTS_THAT_SETTINGS_OVERRIDE = ("fs", "gain_uv", "offset_uv", "adc_bits", "channel_count")
 
 
 def open_recording(
-    source: str | os.PathLike[str] | np.ndarray | Recording,
+    source: str | os.PathLike[str] | np.ndarray | Recording | SpikeInterfaceRecording,
     options: ReadOptions = _NO_OPTIONS,
     like: SignalInfo | None = None,
 ) -> Recording:
-    """A lazy recording of int16 counts. One that is already open is returned as it is.
+    """A lazy recording of int16 counts. Of one that is open, only channels and a span are chosen.
 
     `like` describes what a model was trained on. It settles a doubt about the layout, and gives
     its count scale to a file that has none of its own.
     """
     if isinstance(source, Recording):
-        return source
+        return select(source, options)
     if isinstance(source, np.ndarray):
         name = "the array"
         if np.ma.is_masked(source):
             raise LfpaeError("The array has masked values. Cut them out or fill them in.")
-        return _recording(
-            array_source(source.view, name, Facts(), options, like), name, options, like
-        )
-    if not isinstance(source, str | os.PathLike):
-        raise LfpaeError(f"A recording is a path or a NumPy array, not a {type(source).__name__}.")
-    path = Path(source)
-    try:
-        found = _read_path(path, options, like)
-    except OSError as error:
+        found = array_source(source.view, name, Facts(), options, like)
+    elif is_spikeinterface(source):
+        name, found = "the SpikeInterface recording", read_spikeinterface(source)
+    elif isinstance(source, str | os.PathLike):
+        name, found = read_path(Path(source), options, like)
+    else:
         raise LfpaeError(
-            f"{error.filename or path} cannot be read: {error.strerror}. "
-            "Check the path and its permissions."
-        ) from error
-    return _recording(found, path.name or path.resolve().name, options, like)
-
-
-def _read_path(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    if not path.exists():
-        raise LfpaeError(f"{path} does not exist. Check the path.")
-    if path.is_file() and not path.stat().st_size:
-        raise LfpaeError(f"{path.name} is empty. Copy or write it again.")
-    for reader in _READERS:
-        if reader.claims(path):
-            return reader.read(path, options, like)
-    formats = "; ".join(reader.format for reader in _READERS)
-    raise LfpaeError(f"{path} is not a recording that lfpae reads. Give one of: {formats}.")
+            "A recording is a path or a NumPy array, or one from SpikeInterface, "
+            f"not a {type(source).__name__}."
+        )
+    return _recording(found, name, options, like)
 
 
 def _recording(
     source: Source, name: str, options: ReadOptions, like: SignalInfo | None
 ) -> Recording:
     _check_contents(source, name)
-    stated = {key: getattr(options, key) for key in ("fs", "gain_uv", "offset_uv", "adc_bits")}
+    stated = {key: getattr(options, key) for key in _FACTS_THAT_SETTINGS_OVERRIDE}
     facts = replace(source.facts, **{k: v for k, v in stated.items() if v is not None})
-    info = _file_info(source, facts, name)
-    model_scale = None if like is None else _model_scale(info, like)
-    scaling = choose_scaling(replace(source, facts=facts), name, model_scale)
+    # Until the last line, the segments hold the file's own numbers.
+    whole = Recording(source.segments, _file_info(source, facts, name), name, source.notes)
+    chosen = select(whole, options)
+    if options.non_finite == "split" and source.dtype.kind == "f":
+        chosen = split_at_non_finite(chosen)
+    info = chosen.info
+    scaling = choose_scaling(
+        replace(source, segments=chosen.segments, channels=info.channels, facts=facts),
+        name,
+        None if like is None else _model_scale(info, like),
+        place_in(whole, options),
+    )
 
-    notes = source.notes + scaling.notes
+    notes = chosen.notes + scaling.notes
     if source.facts.fs not in (None, info.fs_hz):
-        notes += (f"data.fs={info.fs_hz:g} overrides the file's {source.facts.fs:g} Hz.",)
+        notes += (f"data.fs={info.fs_hz:.10g} overrides the file's {source.facts.fs:.10g} Hz.",)
     if info.gain_uv is None:
         notes += ("No gain is given, so amplitudes are in counts (see data.gain_uv).",)
-    segments = tuple(CountSegment(segment, scaling.scale) for segment in source.segments)
-    return Recording(segments, _in_counts(info, scaling.scale), name, notes, scaling.rounded)
+    segments = tuple(CountSegment(segment, scaling.scale) for segment in chosen.segments)
+    info = _in_counts(info, scaling.scale)
+    return replace(chosen, segments=segments, info=info, notes=notes, rounded=scaling.rounded)
 
 
 def _check_contents(source: Source, name: str) -> None:
@@ -113,6 +104,11 @@ def _file_info(source: Source, facts: Facts, name: str) -> SignalInfo:
         raise LfpaeError(
             f"The sampling rate of {name} is unknown. Add data.fs=2000 (in Hz), or put "
             f'{{"fs": 2000}} in a .json file of the same name.'
+        )
+    if facts.channel_count not in (None, channels):
+        raise LfpaeError(
+            f"{name} has {channels:,} channels, but channel_count is {facts.channel_count:,}. "
+            "Mend that, or set data.layout if the array is transposed."
         )
     for key, listed, count, things in (
         ("channel_names", facts.channel_names, channels, "channels"),

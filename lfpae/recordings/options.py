@@ -14,6 +14,16 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "stream": lambda value, _: str(value),
     "layout": checks.layout,
     "gap_tolerance_ms": checks.positive,
+    "segment_axis": checks.segment_axis,
+    "dtype": checks.sample_type,
+    "channel_count": checks.channel_count,
+    "header_bytes": checks.byte_count,
+    "variable": lambda value, _: str(value),
+    "decimal": checks.one_of("point", "comma"),
+    "channels": checks.channel_choice,
+    "start_s": checks.not_negative,
+    "stop_s": checks.positive,
+    "non_finite": checks.one_of("refuse", "split"),
 }
 
 
@@ -28,6 +38,17 @@ class ReadOptions:
     stream: str | None = None
     layout: str | None = None
     gap_tolerance_ms: float | None = None
+    segment_axis: str | None = None
+    dtype: str | None = None
+    channel_count: int | None = None
+    header_bytes: int | None = None
+    variable: str | None = None
+    decimal: str | None = None
+    # These apply to every format, after its reader.
+    channels: tuple[int | str, ...] | None = None
+    start_s: float | None = None
+    stop_s: float | None = None
+    non_finite: str | None = None
 
     def __post_init__(self) -> None:
         for key, check in _CHECKS.items():

@@ -1,7 +1,7 @@
 """Choosing the count scale of a file that does not hold int16. It takes one pass over the file."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from lfpae.errors import LfpaeError
 from lfpae.progress import progress_bar
 from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN, CountScale
+from lfpae.recordings.non_finite import CURE
 from lfpae.recordings.source import Source
 
 _SURVEY_VALUES = 1 << 20
@@ -36,12 +37,17 @@ class _Survey:
         return bool(low >= COUNT_MIN and high <= COUNT_MAX)
 
 
-def choose_scaling(source: Source, name: str, model_scale: CountScale | None) -> Scaling:
-    """`model_scale` would give the counts that a trained model expects."""
+def choose_scaling(
+    source: Source, name: str, model_scale: CountScale | None, place: Callable[[int, int, int], str]
+) -> Scaling:
+    """`model_scale` would give the counts that a trained model expects.
+
+    `place` says where a segment's sample and channel lie in the file, for a message.
+    """
     dtype = source.dtype
     if dtype.kind == "i" and dtype.itemsize <= 2:
         return Scaling(CountScale())
-    survey = _survey(source, name)
+    survey = _survey(source, name, place)
     # A model trained on signed data also takes the unsigned equivalent, and the reverse.
     if model_scale is not None and dtype.kind == "u" and not model_scale.offset:
         midscale = _midscale(survey, source.facts.adc_bits)
@@ -69,7 +75,7 @@ def _describe(dtype: np.dtype, scale: CountScale) -> str:
     return f"The {dtype.name} values become counts in steps of {scale.scale:.9g}{zero}"
 
 
-def _survey(source: Source, name: str) -> _Survey:
+def _survey(source: Source, name: str, place: Callable[[int, int, int], str]) -> _Survey:
     size = max(1, _SURVEY_VALUES // source.channels)
     samples = sum(segment.samples for segment in source.segments)
     low, high, total = math.inf, -math.inf, 0.0
@@ -79,12 +85,9 @@ def _survey(source: Source, name: str) -> _Survey:
             for start in range(0, segment.samples, size):
                 chunk = segment.read(start, min(start + size, segment.samples))
                 if not np.isfinite(chunk).all():
-                    row, channel = np.argwhere(~np.isfinite(chunk))[0]
-                    where = f"segment {index}, " if len(source.segments) > 1 else ""
-                    raise LfpaeError(
-                        f"{name} holds {chunk[row, channel]} at {where}sample {start + row}, "
-                        f"channel {channel} (from 0). Cut out or fill in what is not finite."
-                    )
+                    row, channel = np.argwhere(~np.isfinite(chunk))[0].tolist()
+                    where = place(index, start + row, channel)
+                    raise LfpaeError(f"{name} holds {chunk[row, channel]} at {where}. {CURE}")
                 low, high = min(low, float(chunk.min())), max(high, float(chunk.max()))
                 total += float(chunk.sum(dtype=np.float64))
                 if levels is not None:

@@ -25,6 +25,12 @@ class Facts:
     layout: str | None = None
     # The lengths of segments that lie end to end in a 2-D array.
     segment_samples: tuple[int, ...] | None = None
+    # Whether the "first" or the "last" axis of a 3-D array counts its segments.
+    segment_axis: str | None = None
+    # A raw file says none of these itself.
+    dtype: str | None = None
+    channel_count: int | None = None
+    header_bytes: int | None = None
 
 
 @dataclass(frozen=True)

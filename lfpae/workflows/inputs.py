@@ -15,14 +15,16 @@ from lfpae.container.model_folder import load_model as load_model_folder
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.recordings import checks
+from lfpae.recordings.channel_health import health_notes
 from lfpae.recordings.conditioning import to_lfp
 from lfpae.recordings.open import open_recording as open_with_options
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Recording, SignalInfo
+from lfpae.recordings.spikeinterface_reader import SpikeInterfaceRecording
 from lfpae.settings import Overrides, Settings, compose_settings
 
 PathLike = str | os.PathLike[str]
-RecordingLike = PathLike | np.ndarray | Recording
+RecordingLike = PathLike | np.ndarray | Recording | SpikeInterfaceRecording
 ModelLike = PathLike | Model
 
 # Two clocks of one nominal rate, and two calibrations of one amplifier, differ by less.
@@ -37,7 +39,10 @@ def open_recording(
     gain_uv: float | None = None,
     settings: Overrides | None = None,
 ) -> Recording:
-    """Open a file, a vendor's folder or an array lazily. `fs` is in Hz; `settings` are `data.*`."""
+    """Open a file, a folder, an array or a SpikeInterface recording lazily.
+
+    `fs` is in Hz, and `settings` are those of `data.*`.
+    """
     data = {"data.fs": fs, "data.gain_uv": gain_uv}
     return open_source(source, compose_settings("info", settings, **data))
 
@@ -82,7 +87,10 @@ def open_source(
             raise LfpaeError(f"{path} is compressed. Run `lfpae decompress` on it first.")
         if is_model_folder(path):
             raise LfpaeError(f"{path} is a model, and a recording belongs here. Check the order.")
-    return open_with_options(source, ReadOptions.from_settings(settings["data"]), like=like)
+    recording = open_with_options(source, ReadOptions.from_settings(settings["data"]), like=like)
+    if isinstance(source, Recording):  # Its channels were looked at when it was opened.
+        return recording
+    return replace(recording, notes=recording.notes + health_notes(recording))
 
 
 def open_lfp(
@@ -134,7 +142,8 @@ def _refuse_mismatch(recording: Recording, like: SignalInfo, like_name: str) -> 
     if recording.channels != like.channels:
         raise LfpaeError(
             f"{recording.name} has {recording.channels} channels, and {like_name} has "
-            f"{like.channels}. A model serves one channel count: train one for each."
+            f"{like.channels}. A model serves one channel count: train one for each, or choose "
+            "with data.channels."
         )
     if not math.isclose(recording.fs_hz, like.fs_hz, rel_tol=_RATE_TOLERANCE):
         raise LfpaeError(

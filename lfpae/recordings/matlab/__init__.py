@@ -1,0 +1,1 @@
+"""MATLAB files, v5 and v7.3."""

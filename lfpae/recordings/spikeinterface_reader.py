@@ -1,0 +1,59 @@
+"""A SpikeInterface recording as a source. The library itself is never imported."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from lfpae.recordings.source import Facts, Source
+
+
+class SpikeInterfaceRecording(Protocol):
+    """`spikeinterface.BaseRecording`, for type checkers."""
+
+    def get_traces(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+def is_spikeinterface(source: object) -> bool:
+    return any(
+        base.__name__ == "BaseRecording" and base.__module__.startswith("spikeinterface.")
+        for base in type(source).__mro__
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Traces:
+    recording: Any
+    index: int
+    samples: int
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        if start == stop:
+            return np.empty((0, self.recording.get_num_channels()), self.recording.get_dtype())
+        return np.asarray(
+            self.recording.get_traces(segment_index=self.index, start_frame=start, end_frame=stop)
+        )
+
+
+def read_spikeinterface(recording: Any) -> Source:
+    segments = tuple(
+        _Traces(recording, index, samples)
+        for index in range(recording.get_num_segments())
+        if (samples := int(recording.get_num_samples(segment_index=index)))
+    )
+    gain_uv, offset_uv = (_by_channel(recording, key) for key in ("gain_to_uV", "offset_to_uV"))
+    known = gain_uv is not None and all(gain_uv)
+    facts = Facts(
+        fs=float(recording.get_sampling_frequency()),
+        gain_uv=gain_uv if known else None,
+        offset_uv=offset_uv if known else None,
+        channel_names=tuple(map(str, recording.get_channel_ids())),
+    )
+    return Source(segments, np.dtype(recording.get_dtype()), recording.get_num_channels(), facts)
+
+
+def _by_channel(recording: Any, key: str) -> tuple[float, ...] | None:
+    values = recording.get_property(key)
+    if values is None or not np.isfinite(values).all():
+        return None
+    return tuple(map(float, values))
