@@ -7,7 +7,7 @@ model:
   window: 100
   block_windows: 16  # windows between resets of the coder; 1 for a lossy link
   band_weights: []  # [[LOW_HZ,HIGH_HZ,WEIGHT],...]: how much more an error counts there
-  max_bytes: null  # 16,384 at ratio 200 and up, rising to 76,080 at 50; more above 96 channels
+  max_bytes: null  # 16,384 at ratio 200 and up, rising to 76,080 at 50; × (channels/96)² above 96
   activation_bits: 16
   max_bands: 16
   predictor_share: 0.06  # of max_bytes; 0 for no predictor

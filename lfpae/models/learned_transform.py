@@ -13,6 +13,8 @@ from lfpae.models.temporal_transform import Leaf, temporal_matrix
 
 # Principal components start near the optimum, so the bases learn more slowly than the coder does.
 _CHANGE_UNIT = 0.2
+# Of the sizes of a component's integer weights. With more, 16-bit rows could sum past 32 bits.
+_GREATEST_WEIGHT_SUM = 2**16 - 1
 
 
 def as_tensor(array: np.ndarray) -> Tensor:
@@ -29,12 +31,21 @@ def fixed_quantiser(unit: float, bits: int) -> qnn.QuantIdentity:
     )
 
 
+def _coarsening(weight: Tensor) -> Tensor:
+    """How much coarser than int8 each component must be. Up to 514 channels, none need be."""
+    sizes = weight.abs()
+    sums = 127 * sizes.sum(1, keepdim=True) / sizes.amax(1, keepdim=True)
+    # Rounding may add a half to each weight.
+    return (sums / (_GREATEST_WEIGHT_SUM - weight.shape[1] / 2)).clamp(min=1)
+
+
 class SpatialBasis(nn.Module):
     """One band's int8 analysis of (..., channels) into (..., components), and its float inverse.
 
     The strongest pattern can have ten thousand times the variance of the weakest, so a step of Adam
     on the weights themselves would swamp the weak components. The parameters are therefore changes
-    to the starting matrices, in whitened coordinates.
+    to the starting matrices, in whitened coordinates. Without a covariance, the basis is fixed.
+    That is how broad arrays have it, whose sums alone could overflow.
     """
 
     start: Tensor
@@ -47,35 +58,46 @@ class SpatialBasis(nn.Module):
         self,
         basis: np.ndarray,
         weights: np.ndarray,
-        covariance: np.ndarray,
+        covariance: np.ndarray | None,
         row_quantiser: qnn.QuantIdentity,
     ) -> None:
         """`basis` is orthonormal over channels times `weights`; `covariance` is in steps²."""
         super().__init__()
-        variances, vectors = np.linalg.eigh(covariance)
-        strengths = (basis @ covariance * basis).sum(1)
         self.register_buffer("start", as_tensor(basis * weights))
-        self.register_buffer("whitening", as_tensor((vectors / np.sqrt(1 + variances)).T * weights))
         self.register_buffer("inverse_start", as_tensor(basis / weights))
-        self.register_buffer("inverse_row_units", as_tensor(1 / np.sqrt(1 + strengths))[:, None])
-        self.register_buffer("inverse_column_units", as_tensor(1 / weights))
-        self.change = nn.Parameter(torch.zeros(basis.shape))
-        self.inverse_change = nn.Parameter(torch.zeros(basis.shape))
+        self.learns = covariance is not None
+        if covariance is not None:
+            variances, vectors = np.linalg.eigh(covariance)
+            whitening = (vectors / np.sqrt(1 + variances)).T * weights
+            row_units = 1 / np.sqrt(1 + (basis @ covariance * basis).sum(1))
+            self.register_buffer("whitening", as_tensor(whitening))
+            self.register_buffer("inverse_row_units", as_tensor(row_units)[:, None])
+            self.register_buffer("inverse_column_units", as_tensor(1 / weights))
+            self.change = nn.Parameter(torch.zeros(basis.shape))
+            self.inverse_change = nn.Parameter(torch.zeros(basis.shape))
         self.row_quantiser = row_quantiser
         # Only its quantiser is used, on the matrix that `quantised_weight` builds.
         self.layer = qnn.QuantLinear(*basis.shape[::-1], False, Int8WeightPerChannelFloat)
         self.layer.weight.requires_grad_(False)
 
     def quantised_weight(self) -> "qnn.QuantTensor":
-        weight = self.start + _CHANGE_UNIT * self.change @ self.whitening
+        weight = self.start
+        if self.learns:
+            weight = weight + _CHANGE_UNIT * self.change @ self.whitening
         # Brevitas takes its scales from the layer's own weight.
         self.layer.weight.data = weight.detach()
-        return self.layer.weight_quant(weight)
+        quantised = self.layer.weight_quant(weight)
+        if self.learns:
+            return quantised
+        scale = quantised.scale * _coarsening(weight)
+        return quantised.set(value=(weight / scale).round() * scale, scale=scale)
 
     def forward(self, rows: Tensor) -> Tensor:
         return functional.linear(self.row_quantiser(rows), self.quantised_weight().value)
 
     def inverse(self, coefficients: Tensor) -> Tensor:
+        if not self.learns:
+            return coefficients @ self.inverse_start
         change = (
             _CHANGE_UNIT * self.inverse_change * self.inverse_row_units * self.inverse_column_units
         )

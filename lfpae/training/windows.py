@@ -11,10 +11,16 @@ from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.recordings.recording import Recording
 
+_UTAH_CHANNELS = 96
 _PIECE_SAMPLES = 16_000
 _STATISTICS_SAMPLES = 200_000
 # A window is an artefact if it has this many times the amplitude that nine in ten stay under.
 _ARTEFACT_FACTOR, _ORDINARY_SHARE = 5, 0.9
+
+
+def breadth_of(channels: int) -> float:
+    """An array's size in Utah arrays, and 1 at least. It is broad if this is more than 1."""
+    return max(channels / _UTAH_CHANNELS, 1)
 
 
 def _tiles(counts: np.ndarray, samples: int) -> list[np.ndarray]:
@@ -77,7 +83,21 @@ class WindowPool:
         if not kept or not left_out:
             return self
         log.info("Leaving %.2g%% of the training part out, as artefacts.", 100 * left_out)
-        return type(self)(np.concatenate(kept), np.cumsum([0, *map(len, kept)]))
+        return self._joining(kept)
+
+    def dealt(self, samples: int, window_samples: int, every: int) -> tuple[Self, Self] | None:
+        """Stretches of `samples` in two pools, the second having one in `every`; if enough."""
+        pieces = (self.counts[start:stop] for start, stop in pairwise(self.edges))
+        tiles = [t for piece in pieces for t in _tiles(piece, samples) if len(t) >= window_samples]
+        if len(tiles) < 2 * every:
+            return None
+        few = tiles[every // 2 :: every]
+        del tiles[every // 2 :: every]
+        return self._joining(tiles), self._joining(few)
+
+    @classmethod
+    def _joining(cls, pieces: list[np.ndarray]) -> Self:
+        return cls(np.concatenate(pieces), np.cumsum([0, *map(len, pieces)]))
 
     @property
     def typical_length(self) -> int:
@@ -87,7 +107,8 @@ class WindowPool:
 
     @cached_property
     def _thinned(self) -> np.ndarray:
-        return self.counts[:: max(len(self.counts) // _STATISTICS_SAMPLES, 1)]
+        samples = int(_STATISTICS_SAMPLES / breadth_of(self.counts.shape[1]))
+        return self.counts[:: max(len(self.counts) // samples, 1)]
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -115,6 +136,11 @@ class WindowPool:
         positions = np.minimum(shares * ends[-1], ends[-1] - 1).astype(int)
         pieces = np.searchsorted(ends, positions, side="right")
         return self._cut(self.edges[pieces + 1] - samples + 1 - (ends[pieces] - positions), samples)
+
+    def windows_by_piece(self, samples: int) -> list[np.ndarray]:
+        """Each piece's whole windows, as (windows, samples, channels)."""
+        bounds = [(a, b - (b - a) % samples) for a, b in pairwise(self.edges)]
+        return [self.counts[a:b].reshape(-1, samples, self.counts.shape[1]) for a, b in bounds]
 
     def tiled_windows(self, samples: int, at_most: int) -> np.ndarray:
         """(windows, samples, channels) that cover each piece, thinned evenly if too many.

@@ -27,3 +27,14 @@ def test_a_long_recording_is_sampled_within_the_memory_limit():
 def test_a_recording_without_a_whole_window_is_refused():
     with pytest.raises(LfpaeError, match=r"validation part.*100 samples"):
         WindowPool.read(ramps(99, 50), 100, 1, "validation")
+
+
+def test_dealt_pools_share_no_window():
+    pool = WindowPool.read(ramps(95, 25), 10, 1, "training")
+    most, few = (
+        [piece[:, 0, 0].tolist() for piece in part.windows_by_piece(10)]
+        for part in pool.dealt(20, 10, every=3)
+    )
+    assert most == [[0, 10], [40, 50], [60, 70], [0, 10]]
+    assert few == [[20, 30], [80]]
+    assert pool.dealt(20, 10, every=4) is None

@@ -9,6 +9,7 @@ from lfpae.codecs.transform import TransformCodec
 from lfpae.codecs.transform_decoding import decoder_input
 from lfpae.entropy.coefficient_model import CoefficientModel
 from lfpae.models.transform_decoder import BandDecoder, Smoother
+from lfpae.training.windows import breadth_of
 
 # As many windows' worth of belief that a correction is zero.
 _PRIOR_WINDOWS = 300
@@ -32,15 +33,25 @@ def _limits(values: Tensor) -> Tensor:
 
 
 def fit_band(
-    decoded: Tensor, rows: Tensor, analysis: Tensor, step: float, overlap: float, refine: bool
+    decoded: Tensor,
+    rows: Tensor,
+    analysis: Tensor,
+    step: float,
+    overlap: float,
+    refine: bool,
+    known_covariance: np.ndarray | None,
 ) -> BandDecoder:
     """`decoded` is (windows, rows, components) and `rows` is (windows, rows, channels).
 
     `analysis` takes rows to coefficients, and `step` is the quantiser's, in the units of `decoded`.
     The windows cover the recording `overlap` times over, so each is worth that much less.
+    `known_covariance` is that of the rows in more data than these.
     """
     flat, weight = rows.flatten(0, 1), analysis.double()
-    covariance = (flat.T @ flat).double() / len(flat)
+    if known_covariance is None:
+        covariance = (flat.T @ flat).double() / len(flat)
+    else:
+        covariance = torch.tensor(known_covariance, dtype=torch.float64)
     covariance += (1e-6 * covariance.trace() / len(covariance) + 1e-3) * torch.eye(len(covariance))
     exact = (torch.linalg.pinv(weight @ covariance @ weight.T) @ weight @ covariance).float()
     band = BandDecoder(exact, torch.zeros_like(exact), _limits(decoded) + 2 * step)
@@ -55,7 +66,8 @@ def refine_band(
     """Add to its correction what least squares finds in its errors."""
     band.limits = torch.maximum(band.limits, _limits(decoded) + 2 * step)
     limited, errors = decoded.clamp(-band.limits, band.limits), rows - band(decoded)
-    prior, floor = _PRIOR_WINDOWS * overlap, 0.05 * step**2
+    # A broad array's correction has more entries to fit to noise, and fewer windows to fit them on.
+    prior, floor = _PRIOR_WINDOWS * overlap * breadth_of(rows.shape[-1]) ** 3, 0.05 * step**2
     band.correction += _ridge(limited.flatten(0, 1), errors.flatten(0, 1), prior, floor)
 
 

@@ -22,14 +22,16 @@ from lfpae.training.transform.lowering import LoweredTransform, lower_narrow, lo
 from lfpae.training.transform.objective import RateDistortionModule, TransformWithCoder
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.predictor import TAP_BYTES, with_predictor
-from lfpae.training.transform.sampling import sample_blocks
-from lfpae.training.transform.start import starting_network
+from lfpae.training.transform.sampling import sample_blocks, take_basis_pool
+from lfpae.training.transform.start import Start, starting_network
 from lfpae.training.transform.tables import plain_model
+from lfpae.training.windows import breadth_of
 
 __all__ = ["calibrate", "fit"]
 
 # In counts. Any finer, and the coder's 32-bit values would no longer span the input's range.
 _LEAST_STEP = 0.5
+_LEAST_CROP_WINDOWS = 4
 
 
 @torch.no_grad()
@@ -96,28 +98,27 @@ def _finished_coder(
 
 @torch.no_grad()
 def _fit_decoder(
-    network: LearnedTransform,
-    encoder: TransformCodec,
-    blocks: np.ndarray,
-    options: Options,
-    channel_weights: np.ndarray,
-    overlap: float,
+    start: Start, encoder: TransformCodec, blocks: np.ndarray, options: Options, overlap: float
 ) -> tuple[TransformDecoder, Tensor]:
     """The decoder, and an example of its input."""
+    network = start.network
     sent, example = sent_coefficients(encoder, blocks)
     rows = network.temporal @ network.scaling(torch.from_numpy(blocks).float())
     decoded = network.by_band(sent)
     bands, estimates = [], []
     true_rows = rows.flatten(0, 1).split(network.band_rows, 1)
-    for basis, values, truth in zip(network.spatial(), decoded, true_rows, strict=True):
+    by_band = zip(network.spatial(), decoded, true_rows, start.covariances, strict=True)
+    for basis, values, truth, covariance in by_band:
         analysis = basis.quantised_weight().value / network.step * tuning.FINE
         bands.append(
-            fit_band(values, truth, analysis, tuning.FINE, overlap, options.refine_decoder)
+            fit_band(
+                values, truth, analysis, tuning.FINE, overlap, options.refine_decoder, covariance
+            )
         )
         estimates.append(bands[-1](values))
     smoother: nn.Module = nn.Identity()
     if options.refine_decoder:
-        weights = channel_weights * network.scaling.spread.numpy()
+        weights = start.channel_weights * network.scaling.spread.numpy()
         estimate = torch.cat(estimates, 1).view_as(rows)
         smoother = fit_smoother(estimate, rows, encoder.model, weights, overlap, options.lookahead)
     spill = None
@@ -150,12 +151,16 @@ def fit(job: FitJob) -> Fitted:
     stages.train = stages.train.without_artefacts(options.window)
 
     log.info("Planning the bands and the predictor.")
+    basis_pool = take_basis_pool(stages, options.block_windows)
     blocks, overlap = sample_blocks(stages, options.block_windows)
-    start = starting_network(blocks, stages.train.mean, options)
+    start = starting_network(blocks, (basis_pool or stages.train).mean, options, basis_pool)
+    del basis_pool
     transform = start.network
     model = _starting_coder(transform, blocks, options)
     network = TransformWithCoder(transform, model, options.contexts)
-    crop = options.window * blocks.shape[1]
+    # A broad array's windows each hold more to learn from, so a step takes fewer.
+    fewer = max(round(blocks.shape[1] / breadth_of(blocks.shape[-1])), _LEAST_CROP_WINDOWS)
+    crop = options.window * min(fewer, blocks.shape[1])
     stages.run(
         RateDistortionModule(network, schedule, options, start.channel_weights), samples=crop
     )
@@ -164,9 +169,7 @@ def fit(job: FitJob) -> Fitted:
     lowered, model = _finished_coder(transform, network.coder_model(), blocks, options)
     design = TransformDesign(options.block_windows, options.ratio, fs_hz, int(options.lookahead))
     encoder = TransformCodec(lowered.graph, model, design, b"")
-    decoder, example = _fit_decoder(
-        transform, encoder, blocks, options, start.channel_weights, overlap
-    )
+    decoder, example = _fit_decoder(start, encoder, blocks, options, overlap)
     codec = TransformCodec(lowered.graph, model, design, transform_decoder_onnx(decoder, example))
     held = stages.validation_windows(options.window * blocks.shape[1])
     payload_bytes = sum(len(codec.encode_block(block).payload) for block in held)

@@ -104,6 +104,9 @@ class RateDistortionModule(StageModule):
         scales = self.network.adapted_scales(trace)
         # The scales learn from the levels that were really coded.
         bits = _logistic_bits(trace[..., window_coder.LEVEL].float(), scales)
+        if not coefficients.requires_grad:
+            # With fixed bases, nothing that learns bears on the distortion.
+            return bits.sum(-1).mean() / self._target_bits
         # Levels have no gradient, so the transform learns from a smooth stand-in for their cost.
         residuals = coefficients - torch.from_numpy(coded.predictions).to(self.device)
         decoded = torch.from_numpy(coded.decoded).to(self.device)

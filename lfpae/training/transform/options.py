@@ -10,11 +10,13 @@ from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Settings
 from lfpae.training.schedule import choice, number, whole_number
+from lfpae.training.windows import breadth_of
 
 DEFAULT_RATIO = 200
 # The ratios at which the budget is 16 kB and MobileNet 0.25×'s parameter memory.
 _BUDGET_RATIOS, _BUDGET_BYTES = (50, 200), (76_080, 16_384)
-_BUDGET_CHANNELS = 96
+# Planning takes memory by the square of the channels, and time by their cube.
+_MOST_CHANNELS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,11 @@ class Options:
     @classmethod
     def from_settings(cls, settings: Settings, recording: Recording) -> Self:
         model, channels, fs_hz = settings["model"], recording.channels, recording.fs_hz
+        if channels > _MOST_CHANNELS:
+            raise LfpaeError(
+                f"Bases across {channels:,} channels are too large to learn. "
+                f"Split the recording into parts of at most {_MOST_CHANNELS:,}."
+            )
         window = whole_number(settings, "model.window", 4, 1000)
         # A packet takes a byte at least, and a few to be of any use.
         most = window * channels / 2
@@ -52,7 +59,8 @@ class Options:
             )
         if model["max_bytes"] is None:
             logarithm = np.interp(np.log(ratio), np.log(_BUDGET_RATIOS), np.log(_BUDGET_BYTES))
-            max_bytes = round(float(np.exp(logarithm)) * max(channels / _BUDGET_CHANNELS, 1))
+            # More channels need more components, and each of those is longer.
+            max_bytes = round(float(np.exp(logarithm)) * breadth_of(channels) ** 2)
         else:
             max_bytes = whole_number(settings, "model.max_bytes", 1)
         wide = choice(settings, "model.activation_bits", 8, 16) == 16

@@ -13,6 +13,9 @@ import numpy as np
 from lfpae.errors import LfpaeError
 
 _EDGE_SHARES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 26, 32, 40, 50, 64, 80, 100]) / 100
+# Every span between two edges takes an eigendecomposition, so large arrays have fewer.
+_FEWER_EDGE_SHARES = np.array([0, 1, 2, 4, 8, 12, 20, 32, 50, 100]) / 100
+_MOST_CHANNELS_FOR_ALL_EDGES = 256
 # A coefficient's variance comes and goes: these are multiples of its mean, and how often.
 _BURST_GAINS, _BURST_SHARES = np.array([0.6, 1.6, 4.0, 12.0]), np.array([0.77, 0.17, 0.05, 0.01])
 # A scalar quantiser gets about this much from a bit, beside the rate-distortion bound.
@@ -37,6 +40,7 @@ class Budget:
     row_bytes: int | None
     least_components: int
     most_components: int
+    most_coefficients: int
     most_bands: int
     # How many make a band whole, where that saves it from spilling.
     whole_components: int | None
@@ -70,7 +74,8 @@ class RowCovariances:
 
     def __init__(self, row_weights: np.ndarray, channels: int) -> None:
         changes = np.flatnonzero(np.diff(row_weights)) + 1
-        self.edges = np.union1d(np.rint(_EDGE_SHARES * len(row_weights)).astype(int), changes)
+        shares = _EDGE_SHARES if channels <= _MOST_CHANNELS_FOR_ALL_EDGES else _FEWER_EDGE_SHARES
+        self.edges = np.union1d(np.rint(shares * len(row_weights)).astype(int), changes)
         self.weights = row_weights[self.edges[:-1]]
         self.rows = np.diff(self.edges)
         self._sums = np.zeros((2, len(self.rows), channels, channels), np.float32)
@@ -131,11 +136,10 @@ def _gains(halves: np.ndarray, rows: np.ndarray, level: float, most: int) -> np.
 
 
 Spans = list[tuple[int, int, int]]  # first interval, one past the last, components
+Gains = dict[tuple[int, int], np.ndarray]
 
 
-def _best_spans(
-    gains: dict[tuple[int, int], np.ndarray], edges: np.ndarray, budget: Budget, price: float
-) -> tuple[Spans, int]:
+def _best_spans(gains: Gains, edges: np.ndarray, budget: Budget, price: float) -> tuple[Spans, int]:
     """The bands that gain the most with each byte at `price`, and their bytes."""
     best: dict[tuple[int, int], tuple[float, Spans, int]] = {(0, 0): (0.0, [], 0)}
     for (first, stop), gain in sorted(gains.items()):
@@ -165,18 +169,9 @@ def _best_spans(
     return spans, int(size)
 
 
-def plan_bands(
-    covariances: RowCovariances, channels: int, bits: float, budget: Budget, balance: bool
-) -> Plan:
-    """`bits` is the payload of a window."""
-    weights, level, distortion = _balance_channels(covariances, channels, bits, 4 * balance)
-    halves, rows, edges = covariances.halves(weights), covariances.rows, covariances.edges
-    gains = {
-        (a, b): _gains(halves[:, a:b], rows[a:b], level, budget.most_components)
-        for a in range(len(rows))
-        for b in range(a + 1, len(rows) + 1)
-        if np.ptp(covariances.weights[a:b]) == 0
-    }
+def _spans_within_bytes(
+    gains: Gains, edges: np.ndarray, budget: Budget, distortion: float
+) -> Spans:
     cheap, dear = _LEAST_GAIN * distortion, 1e6 * distortion
     spans, size = _best_spans(gains, edges, budget, dear)
     if size > budget.total_bytes:
@@ -189,8 +184,52 @@ def plan_bands(
             cheap = price
         else:
             dear, spans = price, tried
+    return spans
+
+
+def _spans_within_budget(
+    gains: Gains, edges: np.ndarray, budget: Budget, level: float, distortion: float
+) -> Spans:
+    """If a window would have more coefficients than the coder takes, they get a price too."""
+
+    def at_price(price: float) -> tuple[Spans, bool]:
+        nets = {
+            (a, b): gain - price * (edges[b] - edges[a]) * np.arange(1, len(gain) + 1)
+            for (a, b), gain in gains.items()
+        }
+        spans = _spans_within_bytes(nets, edges, budget, distortion)
+        coefficients = sum((edges[b] - edges[a]) * components for a, b, components in spans)
+        return spans, coefficients <= budget.most_coefficients
+
+    spans, fits = at_price(0)
+    if fits:
+        return spans
+    cheap, dear = 1e-3 * level, max(float(gain.max()) for gain in gains.values())
+    spans = at_price(dear)[0]
+    for _ in range(12):
+        price = (cheap * dear) ** 0.5
+        tried, fits = at_price(price)
+        if fits:
+            dear, spans = price, tried
+        else:
+            cheap = price
+    return spans
+
+
+def plan_bands(
+    covariances: RowCovariances, channels: int, bits: float, budget: Budget, balance: bool
+) -> Plan:
+    """`bits` is the payload of a window."""
+    weights, level, distortion = _balance_channels(covariances, channels, bits, 4 * balance)
+    halves, rows, edges = covariances.halves(weights), covariances.rows, covariances.edges
+    gains = {
+        (a, b): _gains(halves[:, a:b], rows[a:b], level, budget.most_components)
+        for a in range(len(rows))
+        for b in range(a + 1, len(rows) + 1)
+        if np.ptp(covariances.weights[a:b]) == 0
+    }
     bands = []
-    for a, b, components in spans:
+    for a, b, components in _spans_within_budget(gains, edges, budget, level, distortion):
         basis = _principal(np.tensordot(rows[a:b], halves[:, a:b].mean(0), 1))[1][:components]
         bands.append(Band(int(edges[a]), int(edges[b]), basis, float(covariances.weights[a])))
     return Plan(bands, weights, 3 * level**0.5, distortion / (channels * edges[-1]))

@@ -3,10 +3,28 @@
 import numpy as np
 
 from lfpae.training.stages import Stages
+from lfpae.training.windows import WindowPool, breadth_of
 
 _MOST_VALUES = 40_000_000
 _MOST_OVERLAP = 3
 _LEAST_BLOCKS = 16
+_KEPT_FROM_BASES = 4  # one block in so many
+
+
+def take_basis_pool(stages: Stages, block_windows: int) -> WindowPool | None:
+    """For a broad array, most of the training data, which then serves its bases and nothing else.
+
+    A sample would have fewer windows than it has channels. And so large a basis flatters the data
+    that it was fitted to, so a step that met the ratio there would miss it everywhere else.
+    """
+    if breadth_of(stages.train.counts.shape[1]) == 1:
+        return None
+    window = stages.window_samples
+    pools = stages.train.dealt(block_windows * window, window, _KEPT_FROM_BASES)
+    if pools is None:
+        return None
+    stages.train = pools[1]
+    return pools[0]
 
 
 def sample_blocks(stages: Stages, block_windows: int) -> tuple[np.ndarray, float]:

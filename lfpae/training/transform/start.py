@@ -14,6 +14,7 @@ from lfpae.training.transform.lowering import wide_dct_bytes
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.planning import Budget, Plan, RowCovariances, plan_bands
 from lfpae.training.transform.tables import FIXED_CODER_BYTES
+from lfpae.training.windows import WindowPool, breadth_of
 
 _FULL_SCALE = 2**15
 # Little: at 8 bits, rounding a large common signal is already most of the error.
@@ -35,6 +36,8 @@ class Start:
     network: LearnedTransform
     # Of each channel's error in counts.
     channel_weights: np.ndarray
+    # For each band of a broad array: of the rows it was planned on, as the network scales them.
+    covariances: list[np.ndarray | None]
 
 
 def _budget(options: Options, channels: int, folded: bool) -> Budget:
@@ -42,6 +45,8 @@ def _budget(options: Options, channels: int, folded: bool) -> Budget:
     fixed = FIXED_CODER_BYTES + 4 * min(channels, options.max_bytes // channels)
     if options.wide:
         fixed += wide_dct_bytes(options.window, folded, options.spill)
+    # In a broad array an equal share for every row would starve the low ones.
+    row_share = MAX_COEFFICIENTS // (options.window if breadth_of(channels) == 1 else 1)
     return Budget(
         total_bytes=round(options.max_bytes * (1 - options.predictor_share)) - fixed,
         # Its weights, its requantisation and its gain.
@@ -50,7 +55,8 @@ def _budget(options: Options, channels: int, folded: bool) -> Budget:
         row_bytes=None if options.wide else options.window + 2,
         # Spilling is triggered by a band's weaker components, so it must have some.
         least_components=4 if options.spill else 1,
-        most_components=min(channels, MAX_COEFFICIENTS // options.window),
+        most_components=min(channels, row_share),
+        most_coefficients=MAX_COEFFICIENTS,
         most_bands=options.max_bands,
         whole_components=channels if options.spill else None,
     )
@@ -86,15 +92,22 @@ def _narrow_unit(values: np.ndarray) -> float:
     return max(_HEADROOM * float(np.quantile(np.abs(values), 1 - _CLIPPED_SHARE)), 1.0) / 127
 
 
-def starting_network(blocks: np.ndarray, mean: np.ndarray, options: Options) -> Start:
-    """`blocks` is (blocks, windows, window, channels) of training counts, in order of time."""
+def starting_network(
+    blocks: np.ndarray, mean: np.ndarray, options: Options, pool: WindowPool | None = None
+) -> Start:
+    """`blocks` is (blocks, windows, window, channels) of training counts, in order of time.
+
+    The bases are planned on `pool` if there is one. A broad array's stay as they start.
+    """
     window, channels = blocks.shape[2:]
+    broad = breadth_of(channels) > 1
     windows = blocks.reshape(-1, window, channels)
     cosines = dct(np.eye(window, dtype=np.float32), norm="ortho")
     offset = np.rint(mean).astype(np.float32)
     covariances = RowCovariances(options.row_weights, channels)
-    for i, part in enumerate(np.array_split(windows, 16)):
-        covariances.add(i // 4 % 2, cosines.T @ (part - offset))
+    parts = np.array_split(windows, 16) if pool is None else pool.windows_by_piece(window)
+    for i, part in enumerate(parts):
+        covariances.add(4 * i // len(parts) % 2, cosines.T @ (part - offset))
     plan, folded = _plan(covariances, options, channels)
     # Whole blocks, since in trials the largest response keeps to one place in the block.
     sample = blocks[:: len(windows) // _RANGE_WINDOWS + 1].reshape(-1, window, channels)
@@ -112,7 +125,7 @@ def starting_network(blocks: np.ndarray, mean: np.ndarray, options: Options) -> 
         scaled = some * input_gains.astype(np.float32)
         input_quantiser = fixed_quantiser(_narrow_unit(scaled), 8)
     by_interval = covariances.halves(plan.channel_weights).mean(0) / plan.step**2
-    bases = []
+    bases, band_covariances = [], []
     for band, spill_unit in zip(plan.bands, spill_units.tolist(), strict=True):
         weights = plan.channel_weights / input_gains * band.weight**0.5
         if options.wide:
@@ -123,7 +136,9 @@ def starting_network(blocks: np.ndarray, mean: np.ndarray, options: Options) -> 
             quantiser = fixed_quantiser(_narrow_unit(rows), 8)
         inside = (band.start <= covariances.edges[:-1]) & (covariances.edges[:-1] < band.stop)
         covariance = np.average(by_interval[inside], 0, covariances.rows[inside])
-        bases.append(SpatialBasis(band.basis, weights, covariance, quantiser))
+        bases.append(SpatialBasis(band.basis, weights, None if broad else covariance, quantiser))
+        units = plan.step / weights
+        band_covariances.append(covariance * np.outer(units, units) if broad else None)
     network = LearnedTransform(
         ChannelScaling(mean, 1 / input_gains),
         input_quantiser,
@@ -133,4 +148,4 @@ def starting_network(blocks: np.ndarray, mean: np.ndarray, options: Options) -> 
         plan.step,
         spill_units,
     )
-    return Start(network, plan.channel_weights)
+    return Start(network, plan.channel_weights, band_covariances)

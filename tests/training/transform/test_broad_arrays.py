@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from lfpae.codecs.transform import TransformCodec
+from lfpae.errors import LfpaeError
+from lfpae.models.learned_transform import SpatialBasis, fixed_quantiser
+from lfpae.settings import compose_settings
+from lfpae.training.transform.options import Options
+from lfpae.training.transform.planning import Budget, RowCovariances, plan_bands
+from tests.training.jobs import small_recording
+from tests.training.transform.fits import fit_to, recording_of, round_trip, sndr_db
+
+
+def options_for(channels):
+    return Options.from_settings(
+        compose_settings("train", []), recording_of(np.zeros((100, channels)))
+    )
+
+
+def test_384_channels_train_and_round_trip():
+    counts = small_recording(384, 4.8).segments[0].array
+    fitted = fit_to([counts[:8000]], "trainer.max_steps=2", "model.block_windows=4")
+    codec, held = TransformCodec.load(fitted.codec.save()), counts[8000:]
+    assert 4 * 16_384 < codec.describe()["parameter_bytes"] <= 16 * 16_384
+    # Bases fitted to only four seconds do worse on what follows.
+    assert round_trip(codec, counts[:8000])[1] == pytest.approx(200, rel=0.05)
+    assert round_trip(codec, held)[1] > 100
+    assert sndr_db(codec, held) > 13
+
+
+def test_a_component_spread_over_1024_channels_cannot_overflow_32_bits():
+    everywhere, local = np.full(1024, 1 / 32), np.eye(1024)[0]
+    basis = SpatialBasis(np.stack([everywhere, local]), np.ones(1024), None, fixed_quantiser(1, 16))
+    quantised = basis.quantised_weight()
+    weights = (quantised.value / quantised.scale).round().numpy()
+    assert 0.95 * 2**31 < 2**15 * weights[0].sum() < 2**31
+    assert weights[1, 0] == 127
+
+
+def test_the_byte_budget_grows_by_the_square_above_96_channels():
+    assert [options_for(n).max_bytes for n in (16, 96, 192)] == [16_384, 16_384, 65_536]
+
+
+def test_an_array_too_large_to_plan_is_refused():
+    with pytest.raises(LfpaeError, match="parts of at most 4,096"):
+        options_for(4097)
+
+
+def test_a_limit_on_coefficients_is_met_at_the_cost_of_the_weak_rows():
+    rows, channels = 8, 12
+    rng, covariances = np.random.default_rng(0), RowCovariances(np.ones(rows), channels)
+    for half in (0, 1):
+        sizes = np.geomspace(1000, 100, rows)[:, None] * np.geomspace(1, 0.1, channels)
+        covariances.add(half, rng.normal(0, sizes, (500, rows, channels)))
+    free = Budget(10**6, channels, 8, None, 1, channels, rows * channels, rows, None)
+
+    def components(budget):
+        bands = plan_bands(covariances, channels, 400, budget, balance=False).bands
+        return np.concatenate([[len(band.basis)] * (band.stop - band.start) for band in bands])
+
+    assert components(free).sum() > 80
+    limited = components(replace(free, most_coefficients=50))
+    assert 42 <= limited.sum() <= 50
+    assert limited[0] > 50 / rows > limited[-1]
