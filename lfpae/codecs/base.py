@@ -9,6 +9,9 @@ import numpy as np
 
 from lfpae.errors import LfpaeError
 
+# Samples × channels, in any stored file or codec.
+MAX_BLOCK_VALUES = 1 << 27
+
 
 @dataclass(frozen=True)
 class EncodedBlock:

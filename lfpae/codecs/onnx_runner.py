@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from lfpae.codecs.onnx_bounds import MAX_NODES, OPERATORS, Unbounded, check_bounds
 from lfpae.errors import LfpaeError
 
 _STANDARD_DOMAINS = ("", "ai.onnx")
 _CONTROL_FLOW = ("If", "Loop", "Scan")
 _FATAL_ONLY = 4
+# Before it, some operators take as attributes what they now take as inputs.
+_OLDEST_OPSET = 13
+# Nodes, attributes, tensors and all else that the checks must visit.
+_MAX_PARTS = 16 * MAX_NODES
 
 
 class OnnxRunner:
@@ -21,8 +27,13 @@ class OnnxRunner:
 
     def __init__(self, model_bytes: bytes) -> None:
         self._model_bytes = model_bytes
+        self._bounded_shapes: set[tuple[int, ...]] = set()
 
     def __call__(self, array: np.ndarray) -> np.ndarray:
+        # Before the session is made too, since that computes all that is constant.
+        if array.shape not in self._bounded_shapes:
+            _check_run(self._model, array.shape)
+            self._bounded_shapes.add(array.shape)
         session = self._session
         feed = {session.get_inputs()[0].name: np.ascontiguousarray(array, np.float32)}
         try:
@@ -32,10 +43,9 @@ class OnnxRunner:
 
     def weights(self) -> dict[str, np.ndarray]:
         """The graph's stored float32 tensors, by name."""
-        import onnx
         from onnx.numpy_helper import to_array
 
-        graph = onnx.ModelProto.FromString(_checked(self._model_bytes)).graph
+        graph = self._model.graph
         try:
             floats = (item for item in graph.initializer if item.data_type == item.FLOAT)
             found = {item.name: to_array(item) for item in floats}
@@ -48,30 +58,28 @@ class OnnxRunner:
         return found
 
     @cached_property
+    def _model(self) -> Any:
+        return _checked(self._model_bytes)
+
+    @cached_property
     def _session(self) -> Any:
         import onnxruntime
 
-        checked = _checked(self._model_bytes)
+        checked = self._model.SerializeToString()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _FATAL_ONLY
         # Else bytes that also look like the runtime's own format would be read as that, unchecked.
         options.add_session_config_entry("session.load_model_format", "ONNX")
         try:
-            session = onnxruntime.InferenceSession(
+            return onnxruntime.InferenceSession(
                 checked, options, providers=["CPUExecutionProvider"], enable_fallback=False
             )
         except Exception as error:
             raise _failure(error) from error
-        inputs, outputs = session.get_inputs(), session.get_outputs()
-        if [item.type for item in inputs] != ["tensor(float)"]:
-            raise _refusal("does not take exactly one float input")
-        if len(outputs) != 1 or not outputs[0].type.startswith("tensor("):
-            raise _refusal("does not give exactly one tensor")
-        return session
 
 
-def _checked(model_bytes: bytes) -> bytes:
+def _checked(model_bytes: bytes) -> Any:
     """The model with only the fields that were checked, or a refusal."""
     import onnx
     from google.protobuf.message import DecodeError
@@ -81,7 +89,12 @@ def _checked(model_bytes: bytes) -> bytes:
     except (DecodeError, UnicodeDecodeError) as error:
         raise _failure(error) from error
     model.DiscardUnknownFields()
-    for part in _messages(model):
+    if len(model.graph.node) > MAX_NODES:
+        raise _refusal(f"has over {MAX_NODES:,} operators")
+    parts = list(islice(_messages(model), _MAX_PARTS + 1))
+    if len(parts) > _MAX_PARTS:
+        raise _refusal(f"has over {_MAX_PARTS:,} parts")
+    for part in parts:
         if isinstance(part, onnx.TensorProto):
             if part.external_data or part.data_location != onnx.TensorProto.DEFAULT:
                 raise _refusal("keeps a tensor in another file")
@@ -93,7 +106,41 @@ def _checked(model_bytes: bytes) -> bytes:
                 raise _refusal(f"uses the control-flow operator {part.op_type!r}")
     if model.functions:
         raise _refusal("defines functions of its own")
-    return model.SerializeToString()
+    if any(isinstance(part, onnx.SparseTensorProto) for part in parts):
+        raise _refusal("has a sparse tensor")
+    graph = model.graph
+    for node in graph.node:
+        if node.op_type not in OPERATORS:
+            raise _refusal(f"uses the operator {node.op_type[:40]!r}, whose cost has no bound here")
+    if [item.type.tensor_type.elem_type for item in graph.input] != [onnx.TensorProto.FLOAT]:
+        raise _refusal("does not take exactly one float input")
+    if [item.type.tensor_type.elem_type for item in graph.output] not in (
+        [onnx.TensorProto.FLOAT],
+        [onnx.TensorProto.DOUBLE],
+    ):
+        raise _refusal("does not give exactly one tensor of floats")
+    # The runtime would believe these shapes, and compute constants from them.
+    graph.ClearField("value_info")
+    graph.output[0].type.tensor_type.ClearField("shape")
+    return model
+
+
+def _check_run(model: Any, shape: tuple[int, ...]) -> None:
+    opsets = [item.version for item in model.opset_import if item.domain in _STANDARD_DOMAINS]
+    if len(opsets) != 1 or opsets[0] < _OLDEST_OPSET:
+        raise _refusal(f"does not name one operator set, of version {_OLDEST_OPSET} or later")
+    axes = model.graph.input[0].type.tensor_type.shape.dim
+    if len(axes) != len(shape) or any(
+        axis.HasField("dim_value") and axis.dim_value != size
+        for axis, size in zip(axes, shape, strict=True)
+    ):
+        raise _refusal(f"does not take an input of shape {shape}")
+    try:
+        check_bounds(model, opsets[0], shape)
+    except Unbounded as error:
+        raise _refusal(str(error)) from error
+    except Exception as error:  # Nor do ONNX's errors share a base class.
+        raise _failure(error) from error
 
 
 def _messages(message: Any) -> Iterator[Any]:

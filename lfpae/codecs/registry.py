@@ -2,8 +2,10 @@
 
 from importlib import import_module
 
-from lfpae.codecs.base import Codec, CodecParts
+from lfpae.codecs.base import MAX_BLOCK_VALUES, Codec, CodecParts
 from lfpae.errors import LfpaeError
+from lfpae.recordings import checks
+from lfpae.recordings.recording import MAX_CHANNELS
 
 # Imported on use, so that opening one codec does not load the libraries of all.
 _CODECS = {
@@ -30,6 +32,10 @@ def load_codec(parts: CodecParts) -> Codec:
     module, name = _CODECS[parts.kind]
     codec_class: type[Codec] = getattr(import_module(f"lfpae.codecs.{module}"), name)
     try:
-        return codec_class.load(parts)
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+        codec = codec_class.load(parts)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise LfpaeError(f"The stored codec is damaged ({error!r}). Use another copy.") from error
+    checks.whole(codec.channels, "A stored codec's channels", 1, MAX_CHANNELS)
+    block_values = codec.block_samples * codec.channels
+    checks.whole(block_values, "The values in a stored codec's block", 1, MAX_BLOCK_VALUES)
+    return codec

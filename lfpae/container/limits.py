@@ -1,17 +1,20 @@
 """The most that a stored file may claim. Each is far above real use, and checked before use."""
 
+from lfpae import bundle
+from lfpae.codecs import base
 from lfpae.errors import LfpaeError
 
 # Channels have the limit of every recording: recordings.recording.MAX_CHANNELS.
 # The JSON of a .lfpz header or of a manifest.
-MAX_HEADER_BYTES = 16 << 20
+MAX_HEADER_BYTES = bundle.MAX_JSON_BYTES
 MAX_ENCODER_BYTES = 256 << 20
 MAX_DECODER_BYTES = 512 << 20
 MAX_WEIGHTS_BYTES = 2 << 30
-# Samples × channels.
-MAX_BLOCK_VALUES = 1 << 27
+MAX_BLOCK_VALUES = base.MAX_BLOCK_VALUES
 # Eleven weeks of 50 ms blocks.
 MAX_BLOCKS = 1 << 27
+# The zeros that may stand for lost blocks, if they outnumber the values that are left.
+MAX_LOST_VALUES = 1 << 33
 # What a four-byte varint holds.
 MAX_PAYLOAD_BYTES = (1 << 28) - 1
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 import safetensors.numpy
-from safetensors import SafetensorError
 
+from lfpae.bundle import unpack_arrays
 from lfpae.codecs.base import Codec, CodecParts
 from lfpae.codecs.fitting import Fitted
 from lfpae.codecs.registry import load_codec
@@ -43,6 +43,7 @@ _MAX_BYTES = {
     DECODER: limits.MAX_DECODER_BYTES,
     WEIGHTS: limits.MAX_WEIGHTS_BYTES,
 }
+_DESIGN_SECTIONS = ("model", "prune", "quantize")
 _LIBRARIES = ("lfpae", "numpy", "torch", "brevitas", "pytorch-lightning", "onnx", "onnxruntime")
 
 
@@ -56,7 +57,13 @@ class Model:
 
     @cached_property
     def codec(self) -> Codec:
-        return load_codec(self.parts)
+        codec = load_codec(self.parts)
+        if codec.channels != self.signal.channels:
+            raise LfpaeError(
+                f"The encoder of {self.path or self.name} has {codec.channels} channels, and its "
+                f"manifest has {self.signal.channels}. Use another copy."
+            )
+        return codec
 
     @property
     def name(self) -> str:
@@ -114,9 +121,11 @@ def save_model(
     if taken := extra.keys() & {*manifest, _OWN_HASH}:
         raise ValueError(f"The manifest already has the keys {sorted(taken)}.")
     manifest = stored_json.plain(manifest | extra)
-    stored_json.signal_field(manifest)  # Never write what loading would refuse.
     manifest[_OWN_HASH] = _manifest_hash(manifest)
     files[MANIFEST] = json.dumps(manifest, indent=2).encode() + b"\n"
+    # Never write what loading would refuse.
+    stored_json.signal_field(stored_json.parse_object(files[MANIFEST]))
+    _check_settings(manifest)
     for file, data in files.items():
         if file in _MAX_BYTES:
             limits.check_limit(f"bytes in {file}", len(data), _MAX_BYTES[file])
@@ -135,6 +144,7 @@ def load_model(path: Path) -> Model:
         if manifest.get(_OWN_HASH) != _manifest_hash(manifest):
             raise LfpaeError(f"{MANIFEST} is damaged or was edited. Use another copy.")
         stored_json.name_field(manifest, "name")
+        _check_settings(manifest)
         hashes = stored_json.typed_field(manifest, "files", dict)
         parts = CodecParts(
             stored_json.name_field(manifest, "codec_kind"),
@@ -153,16 +163,29 @@ def load_weights(model: Model) -> dict[str, np.ndarray]:
     if model.path is None or WEIGHTS not in model.manifest["files"]:
         return {}
     try:
-        return safetensors.numpy.load(_read_checked(model.path, WEIGHTS, model.manifest["files"]))
-    except (SafetensorError, KeyError, TypeError, ValueError) as error:
+        return unpack_arrays(_read_checked(model.path, WEIGHTS, model.manifest["files"]))[1]
+    except ValueError as error:
         raise LfpaeError(f"{model.path / WEIGHTS} is damaged. Use another copy.") from error
+
+
+def _check_settings(manifest: dict[str, Any]) -> None:
+    """`train init=` hands the design to Hydra, which would evaluate ${...} in it."""
+    settings = stored_json.typed_field(manifest, "settings", dict)
+    for section in _DESIGN_SECTIONS:
+        if section in settings:
+            stored_json.typed_field(settings, section, dict)
+    # A key with a dot in it would pass for a section's once the settings are flattened.
+    design = {key: settings[key] for key in settings if key.partition(".")[0] in _DESIGN_SECTIONS}
+    if b"${" in stored_json.compact_json(design):
+        raise LfpaeError("Its settings hold ${...}, which is never evaluated. Use another copy.")
 
 
 def _read(folder: Path, name: str) -> bytes:
     file = folder / name
     try:
         if not file.is_file():
-            raise LfpaeError(f"{name} is missing. Copy the whole folder again.")
+            problem = "is not an ordinary file" if file.exists() else "is missing"
+            raise LfpaeError(f"{name} {problem}. Copy the whole folder again.")
         if file.resolve().parent != folder.resolve():
             raise LfpaeError(f"{name} is a link out of the folder. Put the file itself there.")
         limits.check_limit(f"bytes in {name}", file.stat().st_size, _MAX_BYTES[name])

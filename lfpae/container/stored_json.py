@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lfpae.bundle import parse_json
 from lfpae.errors import LfpaeError
 from lfpae.recordings.info_json import info_from_json
 from lfpae.recordings.recording import SignalInfo
@@ -35,8 +36,8 @@ def compact_json(fields: Mapping[str, Any]) -> bytes:
 
 def parse_object(data: bytes) -> dict[str, Any]:
     try:
-        fields = json.loads(data.decode("utf-8-sig"))
-    except (ValueError, RecursionError) as error:
+        fields = parse_json(data.decode("utf-8-sig"))
+    except ValueError as error:
         raise LfpaeError(f"Its JSON is damaged ({error}). Use another copy.") from error
     if not isinstance(fields, dict):
         raise LfpaeError("Its JSON is not an object. Use another copy.")

@@ -10,6 +10,8 @@ from lfpae.integer import ops
 from lfpae.integer.sparsity import LANES, TILE, kept_mask
 
 MAX_TENSOR_VALUES = 2**26
+# The proof keeps two int64 for each.
+MAX_TENSOR_CHANNELS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Tensor:
     def between(cls, shape: tuple[int, ...], low: int, high: int) -> Self:
         height, width, channels = shape
         _require(0 < height * width * channels <= MAX_TENSOR_VALUES, f"its shape is {shape}")
+        _require(channels <= MAX_TENSOR_CHANNELS, f"it has {channels:,} channels")
         bounds = (np.full(channels, bound, np.int64) for bound in (low, high))
         return cls((height, width, channels), *bounds)
 
@@ -182,7 +185,7 @@ def _unweighted(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tens
             _require(indices.ndim == 3 and indices.dtype.kind in "iu", "its indices are not 3-D")
             size = sum(tensor.size for tensor in inputs)
             _require(indices.min() >= 0 and indices.max() < size, "an index is out of range")
-            lows, highs = zip(*(tensor.range for tensor in inputs), strict=True)
+            lows, highs = zip(*(tensor.range for tensor in set(inputs)), strict=True)
             return Tensor.between(indices.shape, min(lows), max(highs))
         case ops.Transpose():
             _require(sorted(op.axes) == [0, 1, 2], "its axes are not an order of 0, 1 and 2")

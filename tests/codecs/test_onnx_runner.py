@@ -57,7 +57,7 @@ def test_external_data_is_refused_wherever_it_lies(place, tmp_path, monkeypatch)
         (lambda model: model.graph.node[0].attribute.add().graphs.add(), "control-flow"),
         (lambda model: model.functions.add(name="f"), "functions"),
         (lambda model: model.graph.output.append(model.graph.input[0]), "one tensor"),
-        (lambda model: setattr(model.graph.node[0], "op_type", "Unknown"), "cannot be run"),
+        (lambda model: setattr(model.graph.node[0], "op_type", "Unknown"), "operator 'Unknown'"),
     ],
 )
 def test_other_graphs_are_refused(change, message):
@@ -70,7 +70,7 @@ def test_other_graphs_are_refused(change, message):
 @pytest.mark.parametrize("data", [b"", b"not onnx", adder().SerializeToString()])
 def test_errors_are_ours_and_quiet(data, capfd):
     runner = OnnxRunner(data)
-    with pytest.raises(LfpaeError, match="cannot be run"):
+    with pytest.raises(LfpaeError, match="stored decoder"):
         runner(np.ones((3, 5)))
     assert tuple(capfd.readouterr()) == ("", "")
 

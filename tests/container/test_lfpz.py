@@ -166,6 +166,7 @@ def test_the_bytes_are_as_documented():
         ({"segment_samples": [-1]}, "impossible"),
         ({"block_samples": 0}, "impossible"),
         ({"block_samples": "10"}, "block_samples"),
+        ({"signal": {"fs_hz": 1e-320, "channels": 2}, "segment_samples": [9]}, "sampling rate"),
         ({"signal": None}, "signal"),
     ],
 )
@@ -185,6 +186,18 @@ def test_bad_claims_in_the_preamble(path, at, message):
     data = sample((20,))[0]
     with pytest.raises(LfpaeError, match=message):
         read(path, data[:at] + b"\x7f" + data[at + 1 :])
+
+
+def test_a_vast_loss_is_not_filled_with_zeros(path, monkeypatch):
+    data, payloads, edges = sample((1000, 1000))
+    monkeypatch.setattr("lfpae.container.lfpz.reader.MAX_LOST_VALUES", 100)
+    assert read(path, data[: edges[100]], recover=True) == payloads[:100] + [None] * 100
+    with pytest.raises(LfpaeError, match=r"zeros.*start_s=0.0 stop_s=9.9\."):
+        read(path, data[: edges[99]], recover=True)
+    with LfpzReader(path, recover=True) as reader:
+        assert reader.gaps() == [Gap(0, 990, 1000), Gap(1, 0, 1000)]
+        assert reader.payload_bytes == sum(map(len, payloads[:99]))
+        assert reader.read_block(98).payload == payloads[98]
 
 
 def test_the_writer_refuses_what_could_not_be_read():

@@ -15,6 +15,22 @@ _HIGHEST_LEVEL = 8
 # FLAC only labels a stream with its rate, and takes no fractions. The .lfpz holds the true one.
 _NOMINAL_HZ = 48_000
 _LENGTH = struct.Struct("<I")
+_MAGIC = b"fLaC"
+# A metadata block starts with a flag for the last, its type, and three bytes of length.
+_LAST_BLOCK, _HEAD_BYTES, _STREAM_INFO_BYTES = 0x80, 4, 34
+
+
+def _without_tags(data: bytes) -> bytes:
+    """The stream with its first metadata block only: libFLAC allocates what the others claim."""
+    # The magic number matters too, or libsndfile would try every other format that it knows.
+    head = _STREAM_INFO_BYTES.to_bytes(_HEAD_BYTES - 1, "big")
+    if data[:8] not in (_MAGIC + bytes([first]) + head for first in (0, _LAST_BLOCK)):
+        raise damaged()
+    position, last = len(_MAGIC), 0
+    while not last:
+        (word,) = struct.unpack_from(">I", data, position)
+        position, last = position + _HEAD_BYTES + (word & 0xFFFFFF), word >> 31
+    return _MAGIC + bytes([_LAST_BLOCK]) + data[5 : 8 + _STREAM_INFO_BYTES] + data[position:]
 
 
 class FlacCodec(LibraryCodec):
@@ -64,10 +80,7 @@ class FlacCodec(LibraryCodec):
                 start = position + _LENGTH.size
                 position = start + _LENGTH.unpack_from(payload, position)[0]
                 data, length = payload[start:position], samples * (stop - first) // lanes
-                # Or libsndfile would try every other format that it knows.
-                if not data.startswith(b"fLaC"):
-                    raise damaged()
-                with soundfile.SoundFile(io.BytesIO(data)) as stream:
+                with soundfile.SoundFile(io.BytesIO(_without_tags(data))) as stream:
                     if (stream.frames, stream.channels) != (length, lanes):
                         raise damaged()
                     frames = stream.read(dtype="int16")

@@ -2,6 +2,8 @@
 
 import math
 import struct
+from collections import deque
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from lfpae.codecs.classical.rate_search import (
     model_choices,
     one_of,
 )
+from lfpae.codecs.classical.sz3_process import Sz3Process, decode_here
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import MissingLibraryError
 from lfpae.recordings import checks
@@ -24,6 +27,7 @@ PREDICTORS = ("interp_lorenzo", "interp", "lorenzo_reg")
 # A magic number, a version, the size of the compressed part, and its size once zstd is undone.
 _HEADER = struct.Struct("<IIQQ")
 _MAGIC = 0xF342F310
+_REMEMBERED_STREAMS = 4096
 
 
 def _pysz() -> Any:
@@ -61,6 +65,9 @@ class Sz3Codec(LibraryWindowCodec):
         self._layout = one_of(LAYOUTS)(design["layout"], "layout")
         self._predictor = one_of(PREDICTORS)(design["predictor"], "predictor")
         self._error_bound = checks.positive(design["error_bound"], "error_bound")
+        # Fitting and scoring decode what was just written here, and that needs no child process.
+        self._own_streams: deque[bytes] = deque(maxlen=_REMEMBERED_STREAMS)
+        self._process = Sz3Process()
 
     def compress(self, counts: np.ndarray) -> bytes:
         config = self._pysz.szConfig()
@@ -69,12 +76,17 @@ class Sz3Codec(LibraryWindowCodec):
         config.cmprAlgo = getattr(self._pysz.szAlgorithm, self._predictor.upper())
         values = np.array(counts if self._layout == "by_sample" else counts.T, "f4", order="C")
         values = values.ravel() if self._layout == "flat" else values
-        return self._pysz.sz.compress(values, config)[0].tobytes()
+        stream = self._pysz.sz.compress(values, config)[0].tobytes()
+        self._own_streams.appendleft(sha256(stream).digest())
+        return stream
 
     def decompress(self, body: bytes, samples: int) -> np.ndarray:
         count = samples * self.channels
         check_sizes(body, count)
-        values, _ = self._pysz.sz.decompress(np.frombuffer(body, np.uint8), np.float32, (count,))
+        if sha256(body).digest() in self._own_streams:
+            values = decode_here(self._pysz, body, count)
+        else:
+            values = self._process.decode(body, count)
         if self._layout == "by_sample":
             return values.reshape(samples, self.channels)
         return values.reshape(self.channels, samples).T

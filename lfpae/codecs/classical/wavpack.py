@@ -2,8 +2,9 @@
 
 import shutil
 import subprocess
+import threading
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,12 +19,31 @@ _NOMINAL_HZ = 48_000
 _TIMEOUT_SECONDS = 600
 
 
-def _run(program: str, arguments: list[str], data: bytes) -> subprocess.CompletedProcess[bytes]:
+def _run(
+    program: str, arguments: list[str], data: bytes, most_bytes: int = -1
+) -> subprocess.CompletedProcess[bytes]:
+    """No more than `most_bytes` of its output are read, if that is given."""
     command = [program, "-q", *arguments, "-o", "-"]
     try:
-        return subprocess.run(command, input=data, capture_output=True, timeout=_TIMEOUT_SECONDS)
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise LfpaeError(f"{program} did not run to its end ({error}). Reinstall it.") from error
+        with TemporaryFile() as given, TemporaryFile() as said:
+            given.write(data)
+            given.seek(0)
+            child: Any = subprocess.Popen(command, stdin=given, stdout=subprocess.PIPE, stderr=said)
+            timer = threading.Timer(_TIMEOUT_SECONDS, child.kill)
+            timer.start()
+            try:
+                with child:
+                    output = child.stdout.read(most_bytes)
+                    if len(output) == most_bytes:
+                        child.kill()
+            finally:
+                timer.cancel()
+            said.seek(0)
+            return subprocess.CompletedProcess(command, child.returncode, output, said.read(1000))
+    except OSError as error:
+        raise LfpaeError(
+            f"{program} could not be run ({error}). Check it, and the temporary folder's space."
+        ) from error
 
 
 class WavpackCodec(LibraryCodec):
@@ -60,9 +80,10 @@ class WavpackCodec(LibraryCodec):
         return done.stdout
 
     def _decompress(self, payload: bytes, samples: int) -> np.ndarray:
-        # One sample more than is due: enough to tell a payload that is too long, and no more.
-        done = _run(self._require_library()[1], ["--raw", f"--until={samples + 1}", "-"], payload)
-        if done.returncode or len(done.stdout) != 2 * samples * self.channels:
+        # One byte more than is due: enough to tell a payload that is too long, and no more.
+        due_bytes = 2 * samples * self.channels
+        done = _run(self._require_library()[1], ["--raw", "-"], payload, due_bytes + 1)
+        if done.returncode or len(done.stdout) != due_bytes:
             raise damaged()
         return np.frombuffer(done.stdout, "<i2").reshape(samples, self.channels)
 

@@ -1,5 +1,6 @@
 """All that comes before the first block of a .lfpz."""
 
+import math
 import struct
 from bisect import bisect_right
 from dataclasses import dataclass, field, replace
@@ -162,6 +163,8 @@ def _parse_json(text: bytes) -> Header:
     )
     if header.block_samples < 1 or min(header.segment_samples, default=0) < 0:
         raise LfpaeError("Its header gives impossible lengths. Use another copy.")
+    if not math.isfinite(1e3 * min(header.samples, 2**64) / header.signal.fs_hz):
+        raise LfpaeError("Its header gives an impossible sampling rate. Use another copy.")
     block_values = header.block_samples * header.signal.channels
     limits.check_limit("values in a block", block_values, limits.MAX_BLOCK_VALUES)
     limits.check_limit("blocks", header.block_count, limits.MAX_BLOCKS)

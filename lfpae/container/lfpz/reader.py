@@ -1,9 +1,10 @@
 """Reading a .lfpz: in order, at random, or what is left of it."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -11,9 +12,10 @@ from lfpae.container.lfpz.frames import FrameSource
 from lfpae.container.lfpz.header import Header, read_header
 from lfpae.container.lfpz.index import INDEX_STRIDE, read_index
 from lfpae.container.lfpz.scan import scan_blocks
+from lfpae.container.limits import MAX_LOST_VALUES
 from lfpae.errors import LfpaeError
 
-_GAPS_NAMED = 3
+_GAPS_NAMED, _GAPS_COUNTED = 3, 1000
 
 
 class Block(NamedTuple):
@@ -43,7 +45,7 @@ class LfpzReader:
 
     Opening checks the header, the embedded codec and the index; a block is checked when it is read.
     With `recover`, only the header must be intact: a lost block's payload is None, and so is
-    `embedded` if it is damaged.
+    `embedded` if it is damaged. If the loss is too vast to fill with zeros, a lost block raises.
     """
 
     def __init__(self, path: Path, recover: bool = False) -> None:
@@ -92,7 +94,9 @@ class LfpzReader:
     @cached_property
     def payload_bytes(self) -> int:
         """The codec's own bytes. This reads, and so checks, every block."""
-        return sum(len(block.payload or b"") for block in self.blocks())
+        with self._naming_the_file():
+            numbers = self._intact if self._recover else range(self.header.block_count)
+        return sum(len(self.read_block(number).payload or b"") for number in numbers)
 
     def blocks(self) -> Iterator[Block]:
         return map(self.read_block, range(self.header.block_count))
@@ -106,6 +110,8 @@ class LfpzReader:
                 self._next = (number + 1, frame.end)
                 return Block(*span, frame.payload)
             if self._recover and offset is None:
+                if self._mostly_lost:
+                    raise self._mostly_lost_error()
                 return Block(*span, None)
             raise self._damage_error()
 
@@ -129,6 +135,38 @@ class LfpzReader:
     def _intact(self) -> dict[int, int]:
         return scan_blocks(self._source, self.header_bytes, self.header.block_count)
 
+    @cached_property
+    def _mostly_lost(self) -> bool:
+        """A header's lengths are only a claim, and must not fill a disk with zeros."""
+        header = self.header
+        kept = sum(header.block_span(number)[2] for number in self._intact)
+        lost = header.samples - kept
+        return lost > kept and lost * header.signal.channels > MAX_LOST_VALUES
+
+    def _mostly_lost_error(self) -> LfpaeError:
+        header, cure = self.header, "No block is intact, so use another copy."
+        if self._intact:
+            first = last = min(self._intact)
+            while last + 1 in self._intact:
+                last += 1
+            start_ms, stop_ms = (1e3 * self._seconds_at(number) for number in (first, last + 1))
+            cure = (
+                f"Decompress what is intact, such as start_s={math.ceil(start_ms) / 1e3} "
+                f"stop_s={math.floor(stop_ms) / 1e3}."
+            )
+        return LfpaeError(
+            f"It has lost most of the {header.samples:,} samples that it claims, which is too many "
+            f"to fill with zeros. {cure}"
+        )
+
+    def _seconds_at(self, number: int) -> float:
+        """Where a block starts, counted through all segments."""
+        header, position = self.header, self.header.samples
+        if number < header.block_count:
+            segment, start, _ = header.block_span(number)
+            position = sum(header.segment_samples[:segment]) + start
+        return position / header.signal.fs_hz
+
     def _gaps(self) -> Iterator[Gap]:
         header = self.header
         for before, after in pairwise([-1, *self._intact, header.block_count]):
@@ -140,10 +178,11 @@ class LfpzReader:
                 yield Gap(segment, start, last_start + last_samples)
 
     def _damage_error(self) -> LfpaeError:
-        if gaps := list(self._gaps()):
+        if gaps := list(islice(self._gaps(), _GAPS_NAMED + _GAPS_COUNTED)):
             spans = ", ".join(gap.describe(self.header) for gap in gaps[:_GAPS_NAMED])
             if len(gaps) > _GAPS_NAMED:
-                spans += f" and {len(gaps) - _GAPS_NAMED:,} more spans"
+                more = len(gaps) - _GAPS_NAMED
+                spans += f" and {'at least ' * (more == _GAPS_COUNTED)}{more:,} more spans"
             return LfpaeError(
                 f"It is damaged or cut off, and has lost {spans}. "
                 "Use another copy, or add recover=true to get every intact block."
