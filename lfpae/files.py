@@ -1,13 +1,20 @@
 """Outputs appear whole or not at all, and replace nothing unasked."""
 
+import glob
+import logging
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from zlib import crc32
 
 from lfpae.errors import LfpaeError
+
+# Given a file that was being written, and what stopped the writing: whether it stays.
+Keep = Callable[[Path, BaseException], bool]
+_STEM_CHARACTERS = 40
 
 
 def check_output(path: Path, overwrite: bool) -> None:
@@ -57,9 +64,21 @@ def refuse_overwriting_input(output: Path, inputs: Iterable[Path]) -> None:
                     )
 
 
+def leftovers(path: Path) -> list[Path]:
+    """What other runs have begun to write for this output, and not finished."""
+    target = _real(path)
+    stem, suffix = glob.escape(_short_stem(target)), glob.escape(target.suffix[:16])
+    return sorted(target.parent.glob(f"{stem}.partial-{'[0-9a-f]' * 8}{suffix}"))
+
+
 @contextmanager
-def atomic_files(paths: Sequence[Path], overwrite: bool) -> Iterator[list[Path]]:
-    """Empty files to fill, which take the places of `paths` together if the block succeeds."""
+def atomic_files(
+    paths: Sequence[Path], overwrite: bool, keep: Keep | None = None
+) -> Iterator[list[Path]]:
+    """Empty files to fill, which take the places of `paths` together if the block succeeds.
+
+    If it fails they are removed, unless `keep` wants them. With `keep`, `leftovers` go unnamed.
+    """
 
     def check() -> None:
         for path in paths:
@@ -70,7 +89,7 @@ def atomic_files(paths: Sequence[Path], overwrite: bool) -> Iterator[list[Path]]
     check()
     if len({_real(path) for path in paths}) < len(paths):
         raise LfpaeError(f"Two outputs would both be named {paths[0]}. Choose another out=.")
-    with _staged(paths) as temporaries:
+    with _staged(paths, keep) as temporaries:
         for temporary in temporaries:
             temporary.touch(exist_ok=False)
         yield list(temporaries)
@@ -90,7 +109,7 @@ def atomic_folder(
 
 
 @contextmanager
-def _staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
+def _staged(paths: Sequence[Path], keep: Keep | None = None) -> Iterator[list[Path]]:
     targets = [_real(path) for path in paths]
     temporaries = [_sibling(target, "partial") for target in targets]
     new_parents = {folder for path in targets for folder in path.parents if not folder.exists()}
@@ -98,14 +117,21 @@ def _staged(paths: Sequence[Path]) -> Iterator[list[Path]]:
         with _as_write_error(paths[0]):
             for target in targets:
                 target.parent.mkdir(parents=True, exist_ok=True)
+                for leftover in [] if keep else leftovers(target):
+                    logging.getLogger("lfpae").warning(
+                        "Warning: %s is another run's unfinished output. Delete it once that "
+                        "run has ended.",
+                        leftover,
+                    )
             yield temporaries
             for temporary in temporaries:
                 for entry in (*temporary.rglob("*"), temporary):
                     _sync(entry)
             _publish(temporaries, targets)
-    except BaseException:
+    except BaseException as error:
         for temporary in temporaries:
-            _remove(temporary)
+            if not (keep and temporary.exists() and keep(temporary, error)):
+                _remove(temporary)
         for folder in sorted(new_parents, reverse=True):
             with suppress(OSError):
                 folder.rmdir()
@@ -151,7 +177,14 @@ def _real(path: Path) -> Path:
 
 def _sibling(path: Path, role: str) -> Path:
     # In plain sight and with its suffix: what a killed run leaves can be found and recovered.
-    return path.with_name(f"{path.stem[:40]}.{role}-{secrets.token_hex(4)}{path.suffix[:16]}")
+    return path.with_name(f"{_short_stem(path)}.{role}-{secrets.token_hex(4)}{path.suffix[:16]}")
+
+
+def _short_stem(path: Path) -> str:
+    """Leaves room in a file's name, and still tells apart long names that begin alike."""
+    if len(path.stem) <= _STEM_CHARACTERS:
+        return path.stem
+    return f"{path.stem[:_STEM_CHARACTERS]}-{crc32(os.fsencode(path.stem)):08x}"
 
 
 def _is_marker(path: Path, signature: bytes) -> bool:
