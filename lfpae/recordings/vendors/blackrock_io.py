@@ -97,6 +97,7 @@ class NsxReader(BlackrockRawIO):
 
     def _build_nsx_v21_ext_header(self, nsx_nb: int) -> list[dict[str, Any]]:
         """Spec 2.1 has its gains in the .nev's header. Its events are never read."""
+        self.notes.append("As in Neo, the last sample of a spec 2.1 file is left out.")
         nev = self.path.with_suffix(".nev")
         try:
             self._nev_spec = self._extract_nev_file_spec()

@@ -1,18 +1,11 @@
-"""EDF, EDF+ and BDF. The channels of one rate are a stream.
-
-They go through pyedflib, as they do in Neo. Neo's own layer parses every annotation again for each
-read, cuts BDF to 16 bits, and has a gain that is one part in the digital range too small.
-"""
+"""EDF, EDF+ and BDF. The channels of one rate are a stream."""
 
 import re
-import threading
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,18 +13,15 @@ from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
 from lfpae.recordings.source import Source
+from lfpae.recordings.vendors.edf_header import EdfHeader, read_edf_header
 from lfpae.recordings.vendors.finding import files_in, is_kind, only
-from lfpae.recordings.vendors.segments import cut_off
-from lfpae.recordings.vendors.streams import Channel, Signal, Stream, microvolts_in, read_stream
+from lfpae.recordings.vendors.gaps import Clock, Stamps, split_at_gaps
+from lfpae.recordings.vendors.segments import Records, cut_off
+from lfpae.recordings.vendors.streams import Signal, Stream, read_stream
 
 _SUFFIXES = (".edf", ".bdf")
-# EDF+'s standard labels for what is not the brain, and the usual ones for triggers.
-_NOT_ELECTRODE = re.compile(
-    r"(E[CKMO]G|Resp|Temp|S[ap]O2|Light|Sound|Event|Status|Trig(ger)?|Sync)(?![a-z])", re.I
-)
-_HEADER_BYTES = 256
-# The library refuses a file that it has open already.
-_ONE_AT_A_TIME = threading.Lock()
+# A record's annotations begin with its own start, in seconds.
+_ONSET = re.compile(rb"([+-]\d{1,12}(\.\d*)?)\x14")
 
 
 def is_edf(path: Path) -> bool:
@@ -40,97 +30,82 @@ def is_edf(path: Path) -> bool:
 
 def read_edf(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
     file = only(files_in(path, _SUFFIXES), path) if path.is_dir() else path
-    present, dtype = _records_present(file)
-    with _opened(file) as reader:
-        claimed, lengths = reader.datarecords_in_file, reader.getNSamples()
-        if not reader.datarecord_duration > 0:
-            raise LfpaeError(f"{file.name} holds no continuous signal. Give the file that does.")
-        by_rate: dict[float, dict[int, Channel]] = defaultdict(dict)
-        for index in range(reader.signals_in_file):
-            by_rate[float(reader.getSampleFrequency(index))][index] = _channel(reader, index)
+    header = read_edf_header(file)
+    layout = [
+        (str(index), np.uint8, (signal.per_record * header.sample_bytes,))
+        for index, signal in enumerate(header.signals)
+    ]
+    records = Records.of(file, np.dtype(layout), header.size_bytes)
     notes = [f"Reading {file.name}."] if path.is_dir() else []
-    if present < claimed:
+    if records.spare_bytes or records.count < header.records:
         notes.append(cut_off(file.name))
-    elif present > claimed:
+    elif records.count > header.records:
         notes.append(
-            f"{file.name} holds {present:,} records, but its header says {claimed:,}. "
-            "Only those are read."
+            f"{file.name} was not closed: its header counts {max(header.records, 0):,} of its "
+            f"{records.count:,} records. All are read."
         )
-    streams = []
-    for fs_hz, channels in by_rate.items():
-        samples = int(lengths[min(channels)]) // claimed * min(present, claimed)
-        segment = _EdfSegment(file.absolute(), tuple(channels), samples)
-        # EDF does not say what a channel is. Where most are something else, none is singled out.
-        neural = 2 * sum(channel.electrode for channel in channels.values()) >= len(channels)
-        signal = partial(Signal, [segment], fs_hz, [*channels.values()], dtype=dtype)
-        streams.append(Stream(f"{fs_hz:g}Hz", neural, signal, (f"{fs_hz:g}",)))
+
+    by_rate = defaultdict(list)
+    for index, signal in enumerate(header.signals):
+        if not signal.holds_annotations:
+            by_rate[signal.fs_hz].append(index)
+    streams = [
+        Stream(
+            f"{fs_hz:g}Hz",
+            # EDF does not say what a channel is. If most are something else, none is singled out.
+            2 * sum(header.signals[index].channel.electrode for index in indices) >= len(indices),
+            partial(_open, _EdfSegment(records, header, indices), options),
+            (f"{fs_hz:g}",),
+        )
+        for fs_hz, indices in by_rate.items()
+    ]
     return read_stream(streams, file.name, options.stream, notes)
-
-
-def _channel(reader: Any, index: int) -> Channel:
-    name, unit = reader.getLabel(index) or f"ch{index}", reader.getPhysicalDimension(index)
-    low, digital_low = reader.getPhysicalMinimum(index), reader.getDigitalMinimum(index)
-    digital_range = reader.getDigitalMaximum(index) - digital_low
-    gain = float(reader.getPhysicalMaximum(index) - low) / int(digital_range)
-    electrode = microvolts_in(unit) is not None and not _NOT_ELECTRODE.match(name)
-    return Channel(name, unit, gain, float(low - digital_low * gain), electrode)
-
-
-def _records_present(file: Path) -> tuple[int, str]:
-    """With the samples' type. The library would fill in what is cut off, without a word."""
-    with file.open("rb") as handle:
-        header = handle.read(_HEADER_BYTES)
-        if header[193:197] == b"DF+D":
-            raise LfpaeError(
-                f"{file.name} is discontinuous (EDF+D), which lfpae does not read. Split it into "
-                "continuous files, as EDFbrowser's EDF+D to EDF+C converter does."
-            )
-        if header[236:244].strip() == b"-1":
-            raise LfpaeError(
-                f"{file.name} was not closed: its header lacks the number of records. "
-                "EDFbrowser's header editor fills that in."
-            )
-        try:
-            signals = int(header[252:256])
-            # Each signal's samples in a record follow 216 bytes of its other fields.
-            handle.seek(_HEADER_BYTES + 216 * max(signals, 0))
-            per_record = sum(int(handle.read(8)) for _ in range(signals))
-        except ValueError:
-            per_record = 0
-    if per_record <= 0:
-        raise LfpaeError(f"The header of {file.name} is damaged or cut off. Copy it again.")
-    width, dtype = (3, "int32") if header[0] == 0xFF else (2, "int16")
-    data_bytes = file.stat().st_size - _HEADER_BYTES * (signals + 1)
-    return max(0, data_bytes // (per_record * width)), dtype
-
-
-@contextmanager
-def _opened(file: Path) -> Iterator[Any]:
-    import pyedflib
-
-    with _ONE_AT_A_TIME:
-        try:
-            reader = pyedflib.EdfReader(
-                str(file), pyedflib.DO_NOT_READ_ANNOTATIONS, pyedflib.DO_NOT_CHECK_FILE_SIZE
-            )
-        except (OSError, ValueError) as error:
-            cause = str(error).removeprefix(f"{file}: ")
-            raise LfpaeError(
-                f"{file.name} cannot be read ({cause}). Copy it again, or mend its header."
-            ) from error
-        with reader:
-            yield reader
 
 
 @dataclass(frozen=True, eq=False)
 class _EdfSegment:
-    file: Path
-    signals: tuple[int, ...]
-    samples: int
+    records: Records
+    header: EdfHeader
+    signals: Sequence[int]
+
+    @property
+    def per_record(self) -> int:
+        return self.header.signals[self.signals[0]].per_record
+
+    @property
+    def samples(self) -> int:
+        return self.records.count * self.per_record
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        rows = np.empty((len(self.signals), stop - start), np.int32)
-        with _opened(self.file) as reader:
-            for row, signal in zip(rows, self.signals, strict=True):
-                reader.read_digital_signal(signal, start, stop - start, row)
-        return rows.T
+        first, skipped = divmod(start, self.per_record)
+        block = self.records.read(first, -(-stop // self.per_record))
+        data = np.stack([block[str(index)].ravel() for index in self.signals])
+        if self.header.sample_bytes == 2:
+            rows = data.view("<i2")
+        else:
+            low, middle, high = data[:, 0::3], data[:, 1::3], data[:, 2::3].view(np.int8)
+            rows = high.astype(np.int32) << 16 | middle.astype(np.int32) << 8 | low
+        return rows[:, skipped : skipped + stop - start].T
+
+
+def _open(whole: _EdfSegment, options: ReadOptions) -> Signal:
+    signals = [whole.header.signals[index] for index in whole.signals]
+    clock, name = Clock(signals[0].fs_hz, 1.0), whole.records.path.name
+    stamps = _onsets(whole) if whole.header.discontinuous else ()
+    segments, notes = split_at_gaps(whole, stamps, clock, options.gap_tolerance_ms, name)
+    dtype = "int16" if whole.header.sample_bytes == 2 else "int32"
+    return Signal(segments, clock.fs_hz, [signal.channel for signal in signals], notes, dtype)
+
+
+def _onsets(whole: _EdfSegment) -> Iterator[Stamps]:
+    fields = [str(i) for i, signal in enumerate(whole.header.signals) if signal.holds_annotations]
+    for first, block in whole.records.scan():
+        onsets_s = np.empty(len(block))
+        for index, record in enumerate(block):
+            if not fields or not (found := _ONSET.match(record[fields[0]].tobytes())):
+                raise LfpaeError(
+                    f"{whole.records.path.name} is discontinuous (EDF+D), but record "
+                    f"{first + index:,} does not say when it starts. Copy or write it again."
+                )
+            onsets_s[index] = float(found[1])
+        yield onsets_s, (first + np.arange(len(block))) * whole.per_record

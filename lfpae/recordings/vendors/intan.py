@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -154,9 +155,9 @@ def _attached(
     """A block holds some samples of each channel in turn, so one field can span a stream's."""
     parts = []
     for file in files:
-        fields = file.dtype.fields or {}
+        fields: Any = file.dtype.fields
         (per_block,) = file.dtype["timestamp"].shape
-        layout = {
+        layout: Any = {
             "names": ["timestamp", "samples"],
             "formats": [file.dtype["timestamp"], ("<u2", (len(names), per_block))],
             "offsets": [0, fields[names[0]][1]],

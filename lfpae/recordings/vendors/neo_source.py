@@ -19,8 +19,8 @@ def neo_errors(name: str) -> Iterator[None]:
     except (LfpaeError, MemoryError):
         raise
     except Exception as error:  # Neo's parsers meet a damaged file with any kind of exception.
-        if isinstance(error, IndexError) and "size 0" in str(error):
-            cause = "its header is cut off"
+        if "with size 0" in str(error) or "greater than file size" in str(error):
+            cause = "it is shorter than its header says"
         elif isinstance(error, KeyError):
             cause = f"its header is damaged or incomplete, at {error}"
         else:

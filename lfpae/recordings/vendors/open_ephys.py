@@ -1,5 +1,6 @@
 """Open Ephys folders, in the original format or the binary one."""
 
+import json
 import re
 from collections import defaultdict
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo
 from lfpae.recordings.source import Source
@@ -110,17 +112,26 @@ def _name_parts(stem: str, stated: str) -> tuple[str, str, int]:
 def _read_binary(folder: Path, given: Path, options: ReadOptions) -> Source:
     from neo.rawio import OpenEphysBinaryRawIO
 
-    with parsing(given.name):
-        reader = OpenEphysBinaryRawIO(str(folder.resolve()))
-        reader.parse_header()
+    try:
+        with parsing(given.name):
+            reader = OpenEphysBinaryRawIO(str(folder.resolve()))
+            reader.parse_header()
+    except LfpaeError as error:
+        # Neo does not say which file it stopped at.
+        if file := next(filter(_is_damaged, folder.rglob("*")), None):
+            raise LfpaeError(
+                f"{file.relative_to(folder)} is damaged or cut off. Copy it again, or give a copy "
+                "of continuous.dat as raw binary."
+            ) from error
+        raise
     rows = reader.header["signal_streams"]
     names = [str(name) for name in rows["name"]]
+    # A path inside one stream's folder chooses that stream.
+    folders = [_data_file(reader, 0, 0, index).parent for index in range(len(names))]
+    inside = [given.resolve().is_relative_to(folder) for folder in folders]
     streams = []
     for index, name in enumerate(names):
         channels = neo_channels(reader, index, _is_electrode)
-        data = _data_file(reader, 0, 0, index)
-        # A path inside one stream's folder chooses that stream.
-        inside = given.resolve().is_relative_to(data.parent)
         has_lfp = name.endswith("-AP") and name.removesuffix("AP") + "LFP" in names
         streams.append(
             Stream(
@@ -128,10 +139,21 @@ def _read_binary(folder: Path, given: Path, options: ReadOptions) -> Source:
                 any(c.electrode for c in channels) and "NI-DAQ" not in name,
                 partial(_open_binary, reader, index, channels, options, given.name),
                 (str(rows["id"][index]), name.rpartition("#")[2]),
-                second_choice=not inside and (has_lfp or given.name == "continuous.dat"),
+                second_choice=not inside[index] if any(inside) else has_lfp,
             )
         )
     return read_stream(streams, given.name, options.stream)
+
+
+def _is_damaged(file: Path) -> bool:
+    try:
+        if file.suffix == ".npy":
+            np.load(file, mmap_mode="r")
+        elif file.suffix == ".oebin":
+            json.loads(file.read_bytes())
+    except Exception:  # NumPy evaluates a header, and so may raise anything.
+        return True
+    return file.name == "continuous.dat" and file.stat().st_size % 2 == 1
 
 
 def _buffer(reader: Any, block: int, segment: int, stream: int) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import Segment
 
 _SCAN_BYTES = 1 << 20
+_SCAN_RECORDS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Records:
 
     def scan(self) -> Iterator[tuple[int, np.ndarray]]:
         """All the records, some at a time, with the index of the first."""
-        step = max(1, _SCAN_BYTES // self.dtype.itemsize)
+        step = min(max(1, _SCAN_BYTES // self.dtype.itemsize), _SCAN_RECORDS)
         for first in range(0, self.count, step):
             yield first, self.read(first, min(first + step, self.count))
 

@@ -5,6 +5,7 @@ file must be sound and of one run.
 """
 
 import re
+import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
@@ -93,8 +94,11 @@ def read_spikeglx(path: Path, options: ReadOptions, like: SignalInfo | None) -> 
 def _read_pair(file: Path) -> _Pair:
     from neo.rawio.spikeglxrawio import read_meta_file
 
-    with parsing(file.name):
-        meta = read_meta_file(file)
+    with parsing(file.name), tempfile.TemporaryDirectory() as folder:
+        # Paths and notes in it may be in the rig's own encoding, which would stop Neo.
+        copy = Path(folder, "copy.meta")
+        copy.write_bytes(re.sub(rb"[\x80-\xff]", b"?", file.read_bytes()))
+        meta = read_meta_file(copy)
         # A file that was renamed still has its first name inside.
         name = _FILE_NAME.fullmatch(file.name) or _FILE_NAME.fullmatch(Path(meta["fileName"]).name)
         if name is None:
