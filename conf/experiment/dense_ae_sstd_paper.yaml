@@ -17,3 +17,7 @@ trainer:
 
 quantize:
   epochs: 100
+
+data:
+  split: [0.8, 0.1, 0.1]
+  max_train_mb: 1024  # holds both monkeys' training parts whole

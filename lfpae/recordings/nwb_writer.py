@@ -15,6 +15,7 @@ import numpy as np
 
 from lfpae.errors import MissingLibraryError
 from lfpae.recordings.recording import SignalInfo
+from lfpae.recordings.sparse_file import SparseFile
 
 # NWB requires a start time, and a .lfpz has none.
 UNKNOWN_START = datetime(1970, 1, 1, tzinfo=UTC)
@@ -49,7 +50,9 @@ def nwb_caveats(info: SignalInfo, segments: int, session: NwbSession) -> list[st
     """What a reader of the file could otherwise take for a fact."""
     caveats = []
     if session.start_time is None:
-        caveats.append(f"The session's start is unknown: {UNKNOWN_START:%Y-%m-%d} stands in for it.")
+        caveats.append(
+            f"The session's start is unknown: {UNKNOWN_START:%Y-%m-%d} stands in for it."
+        )
     if info.gain_uv is None:
         caveats.append("The gain is unknown: the data are counts, and their conversion is NaN.")
     elif _units(info).shifts is not None:
@@ -68,12 +71,10 @@ def write_nwb(
     session: NwbSession,
 ) -> None:
     """`chunks` are (samples, channels) int16, in order. The caller makes the writing atomic."""
-    import h5py
-    from pynwb import NWBHDF5IO, H5DataIO
+    from pynwb import H5DataIO
 
     units, firsts = _units(info), list(accumulate(segment_samples, initial=0))
     dtype = np.dtype("<i2" if units.shifts is None else "<f8")
-    # pynwb lays out an empty dataset, which is then filled a chunk at a time.
     data = H5DataIO(shape=(firsts[-1], info.channels), dtype=dtype)
     nwb = _described(info, len(segment_samples), session, units, data)
 
@@ -93,15 +94,31 @@ def write_nwb(
             **times(first + gap["start"], first + gap["stop"]), tags=["lost, and written as zeros"]
         )
 
-    with h5py.File(path, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
-        io.write(nwb)
-        written = 0
+    layout, data_offset = _laid_out(nwb, data)
+    written = 0
+    with path.open("wb") as file:
+        layout.copy_to(file)
+        file.seek(data_offset)
         for chunk in chunks:
             values = chunk if units.shifts is None else chunk + units.shifts
-            data.dataset[written : written + len(chunk)] = values
+            file.write(values.astype(dtype, copy=False).tobytes())
             written += len(chunk)
     if written != firsts[-1]:
         raise ValueError(f"{written} samples came, but {firsts[-1]} were announced")
+
+
+def _laid_out(nwb: Any, data: Any) -> tuple[SparseFile, int]:
+    """The whole file but its samples, and the offset at which those lie, in one piece."""
+    import h5py
+    from pynwb import NWBHDF5IO
+
+    layout = SparseFile()
+    with h5py.File(layout, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
+        io.write(nwb)
+        if not data.dataset.size:
+            return layout, 0
+        data.dataset[-1] = 0  # The first write sets the room aside.
+        return layout, data.dataset.id.get_offset()
 
 
 def _described(
