@@ -26,7 +26,8 @@ def split_at_non_finite(recording: Recording) -> Recording:
     with progress_bar(f"Splitting {recording.name}", recording.samples) as bar:
         for index, segment in enumerate(recording.segments):
             alone = Recording((segment,), replace(info, labels=None))
-            edges, position = [], 0
+            edges: list[int] = []
+            position = 0
             for chunk in alone.chunks(max(1, _VALUES_A_READ // info.channels)):
                 bad = ~np.isfinite(chunk)
                 bad_by_channel += bad.sum(axis=0)

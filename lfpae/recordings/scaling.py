@@ -15,6 +15,7 @@ from lfpae.recordings.source import Source
 _SURVEY_VALUES = 1 << 20
 # Without a grid the peak lands between half of this and this, so louder files still fit.
 _PEAK_COUNTS = 8192
+_FEW_LEVELS = 1024
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,10 @@ def choose_scaling(
         grids = [] if model_scale is None else [model_scale]
         if dtype.kind == "u":
             grids.append(CountScale(1.0, _midscale(survey, source.facts.adc_bits)))
-        grids = [grid for grid in (*grids, *_grids(levels, survey)) if survey.fits(grid)]
+        grids += _grids(levels, survey)
+        if model_scale is None:
+            grids += _sparse_grids(levels)
+        grids = [grid for grid in grids if survey.fits(grid)]
         for exact in (True, False):
             for grid in grids:
                 if _on_grid(levels, grid, exact):
@@ -120,7 +124,7 @@ def _grids(levels: np.ndarray, survey: _Survey) -> Iterator[CountScale]:
     step = small.sum() / np.rint(small / gaps.min()).sum()
     step = (survey.high - survey.low) / np.rint(gaps / step).sum()
     counts = np.rint(values / step)
-    through_zero = float(counts @ values / (counts @ counts))
+    through_zero = float(counts @ values / (counts @ counts)) if counts.any() else float(step)
     # The step that made the file was most likely a short decimal, perhaps held as a float32.
     decimals = [float(f"{through_zero:.{digits}g}") for digits in range(1, 18)]
     for decimal in dict.fromkeys(decimals):
@@ -129,6 +133,14 @@ def _grids(levels: np.ndarray, survey: _Survey) -> Iterator[CountScale]:
             yield CountScale(float(np.float32(decimal)))
     centre = survey.low + step * math.ceil(round((survey.high - survey.low) / step) / 2)
     yield CountScale(float(step), float(centre))
+
+
+def _sparse_grids(levels: np.ndarray) -> Iterator[CountScale]:
+    """In a short recording no two values may be one step apart, so try parts of the least gap."""
+    if levels.dtype.kind == "f" and 2 < len(levels) <= _FEW_LEVELS:
+        gap = float(np.diff(levels.astype(np.float64)).min())
+        if gap > 1e-30:
+            yield from (CountScale(float(f"{gap / parts:.4g}")) for parts in range(1, 65))
 
 
 def _on_grid(levels: np.ndarray, grid: CountScale, exact: bool) -> bool:

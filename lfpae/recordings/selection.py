@@ -58,7 +58,7 @@ def select(recording: Recording, options: ReadOptions) -> Recording:
     if options.channels is not None:
         columns = chosen_channels(part.info.channel_names, options, part.name)
         part = _with_channels(part, columns)
-    return _Part(**vars(part) | {"choice": choice})
+    return _Part(part.segments, part.info, part.name, part.notes, part.rounded, choice)
 
 
 def chosen_channels(names: Sequence[str], options: ReadOptions, name: str) -> list[int]:

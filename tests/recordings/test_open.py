@@ -129,3 +129,35 @@ def test_importing_loads_no_heavy_library():
         "sys.exit(any(name in sys.modules for name in ('torch', 'neo', 'scipy')))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "sidecar"),
+    [
+        (lambda x: x * 0.25e-6, {"gain_uv": 1e6}),
+        (lambda x: (x * 0.25e-6).astype(">f4", order="F"), {"gain_uv": 1e6}),
+        (lambda x: (x * 0.25).astype(np.float16), {"gain_uv": 1}),
+        (lambda x: (x + 2048).astype(np.uint16), {"gain_uv": [0.25] * 5, "offset_uv": [-512] * 5}),
+    ],
+)
+def test_any_units_give_the_clean_counts_and_gain(save, counts, read_all, change, sidecar):
+    recording = open_recording(save(change(counts), **sidecar))
+    np.testing.assert_array_equal(read_all(recording), counts)
+    np.testing.assert_allclose(recording.info.gain_uv, 0.25, rtol=1e-6)
+    assert recording.info.offset_uv is None
+
+
+def test_without_a_gain_it_works_in_counts_and_says_so(save, counts):
+    recording = open_recording(save(counts))
+    assert recording.info.gain_uv is None
+    assert "amplitudes are in counts" in recording.notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_a_sidecar_as_people_type_it(save, counts, encoding):
+    path = save(counts[:, :2])
+    path.with_suffix(".json").unlink()
+    text = '{"Fs": 250, "gain_uV": ["0.5", "2"], "channel_names": [" é ", "1"]}'
+    path.with_suffix(".JSON").write_text(text, encoding=encoding)
+    info = open_recording(path).info
+    assert (info.fs_hz, info.gain_uv, info.channel_names) == (250, (0.5, 2), ("é", "1"))

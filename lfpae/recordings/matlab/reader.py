@@ -122,12 +122,13 @@ def _rates(
             continue
         # A struct that holds another signal holds that signal's rate.
         around = home.startswith(struct)
-        if not around and any(other.name.startswith(struct) for other in fitting):
+        steps = zip(home.split(".")[:-1], struct.split(".")[:-1], strict=False)
+        shared = len(list(takewhile(lambda pair: pair[0] == pair[1], steps)))
+        branch = ".".join(struct.split(".")[: shared + 1]) + "."
+        if not around and any(other.name.startswith(branch) for other in fitting):
             continue
         value = float(each.cut(0, 1, 0, None).read(0, 1).item())
         if 0 < value < math.inf:
-            steps = zip(home.split(".")[:-1], struct.split(".")[:-1], strict=False)
-            shared = len(list(takewhile(lambda pair: pair[0] == pair[1], steps)))
             nearness = (shared, around, name in named_for_it)
             found.setdefault(nearness, {})[each.name] = (
                 1e6 / value if name == _INTERVAL_US else value

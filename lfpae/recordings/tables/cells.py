@@ -22,6 +22,7 @@ _NOT_FINITE = dict.fromkeys(("", "nan", "-nan", "na", "n/a", "#n/a", "null"), ma
     sign + word: float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
 }
 _CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[-+][\d:]+)?")
+_NEARLY_A_NUMBER = re.compile(r"\s*\(?[-+−]?\d[\d.,]*\s*([nuµμm]?[Vs]|[-)])\s*")
 _ENOUGH_EVIDENCE = 100
 
 
@@ -70,6 +71,11 @@ def number(cell: str, mark: str) -> float | None:
     if _NUMBER[mark].fullmatch(plain):
         return float(plain.translate(_AS_PYTHON[mark]))
     return _NOT_FINITE.get(plain)
+
+
+def is_nearly_a_number(cell: str) -> bool:
+    """Such as "12 uV" or "(12)": a sample to mend, and not text to pass over."""
+    return bool(_NEARLY_A_NUMBER.fullmatch(cell))
 
 
 def plain_numbers(cells: Sequence[str], mark: str) -> np.ndarray | None:

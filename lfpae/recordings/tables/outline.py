@@ -141,12 +141,22 @@ def _first_row(rows: list[Row], numeric: list[int]) -> int:
     with_numbers = [index for index, row in enumerate(rows) if any(map(_is_number, row))]
     first = next((index for index in with_numbers if is_whole(rows[index])), with_numbers[0])
     # A flawed row at the top is data too, and its flaw must be reported like any other.
-    while first and _mostly_numbers(rows[first - 1]) and not _is_headings(*rows[first - 1 :][:2]):
+    while first and _is_like_data(rows[first - 1]) and not _is_headings(*rows[first - 1 :][:2]):
         first -= 1
     has_headings = first and cells.filled_width(rows[first - 1]) > 1
     if not has_headings and first + 1 < len(rows) and _is_headings(*rows[first:][:2]):
         return first + 1
     return first
+
+
+def _is_like_data(row: Row) -> bool:
+    """A channel may be named 7, but hardly -7.25."""
+    others = [cell for cell in row if not cell.strip().isdecimal() and re.search(r"\d", cell)]
+    return _mostly_numbers(row) or (
+        len(row) > 1
+        and all(cell.strip() for cell in row[:-1])
+        and any(_is_number(cell) or cells.is_nearly_a_number(cell) for cell in others)
+    )
 
 
 def _is_headings(row: Row, below: Row) -> bool:

@@ -1,6 +1,5 @@
 """A table of text as a source: a row for each sample, and a column for each channel."""
 
-import re
 import reprlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -17,13 +16,11 @@ from lfpae.recordings.recording import Segment, SignalInfo, default_channel_name
 from lfpae.recordings.selection import chosen_channels
 from lfpae.recordings.sidecar import overridden, read_sidecar, sidecar_of
 from lfpae.recordings.source import Facts, Source
+from lfpae.recordings.tables.cells import is_nearly_a_number
 from lfpae.recordings.tables.columns import Roles, column_roles
 from lfpae.recordings.tables.outline import Outline, read_outline
 from lfpae.recordings.tables.spool import Spool
 from lfpae.recordings.tables.times import read_timing
-
-# Such as "12 uV" or "(12)". A column of these is a signal to mend, and not text to leave out.
-_NEARLY_A_NUMBER = re.compile(r"\s*\(?[-+−]?\d[\d.,]*\s*([nuµμm]?[Vs]|[-)])\s*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +112,7 @@ class _Table:
             _, missing = self.spool.first_not_finite.get(column, (0, ""))
             is_dead = not text and missing.strip().lower() == "nan"
             has_unit = self.outline.headings[column].microvolts is not None
-            nearly = _NEARLY_A_NUMBER.fullmatch(text)
+            nearly = is_nearly_a_number(text)
             return bool(self.spool.has_numbers[column] or is_dead or has_unit or nearly)
 
         others = self.roles.not_signals

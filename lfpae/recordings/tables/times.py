@@ -12,6 +12,8 @@ from lfpae.recordings.tables.spool import Spool
 _VALUES_A_READ = 1 << 20
 # By default a gap is a step that is nearer to two samples than to one.
 _GAP_STEPS = 1.5
+# A step this short is no jitter either: a row was added, or the rate has changed.
+_SHORT_STEPS = 0.55
 # Gaps that come more often than this are jitter or rounding, and not pauses.
 _LEAST_MEAN_SAMPLES = 32
 _FEW_GAPS = 10
@@ -48,15 +50,16 @@ def read_timing(
     usual = float(np.quantile(forwards, 0.5, method="lower"))
     if unit_s is None and _PLAINLY_SECONDS[0] <= round(usual, 7) < _PLAINLY_SECONDS[1]:
         unit_s = 1.0
-    longest = _GAP_STEPS * usual
+    shortest, longest = _SHORT_STEPS * usual, _GAP_STEPS * usual
     if tolerance_ms is not None:
         # Without a unit, the stated rate says how long a step is.
         units_a_second = 1 / unit_s if unit_s else usual * (stated_hz or 0)
-        longest = usual + tolerance_ms / 1000 * units_a_second * (1 + 1e-6)
+        slack = tolerance_ms / 1000 * units_a_second * (1 + 1e-6)
+        shortest, longest = max(usual - slack, 0), usual + slack
 
     starts, regular, unbroken = [0], _Mean(), _Mean()
     for first, steps, lines in _steps(spool, column):
-        limit = longest
+        least, limit = shortest, longest
         if (repeats := steps == 0).any():
             if stated_hz is None and tolerance_ms is None:
                 raise LfpaeError(
@@ -64,17 +67,16 @@ def read_timing(
                     "Delete it if it is a duplicate. If the times are rounded, add data.fs=."
                 )
             # Times that are rounded to less than the rate move on by their last digit.
-            ticks = steps[1:][repeats[:-1] & (steps[1:] > 0)]
+            least, ticks = 0, steps[1:][repeats[:-1] & (steps[1:] > 0)]
             limit = max(limit, _GAP_STEPS * float(np.median(ticks))) if len(ticks) else limit
-        gaps = (steps < 0) | (steps > limit)
+        gaps = (steps < least) | (steps > limit)
         starts += (first + 1 + np.flatnonzero(gaps)).tolist()
         if len(starts) - 1 > max(_FEW_GAPS, spool.rows / _LEAST_MEAN_SAMPLES):
             at = int(gaps.argmax())
             raise LfpaeError(
                 f"The times in {name} are uneven: line {lines[at]:.0f} is {steps[at]:.6g} after "
                 f"the one before, and most are {usual:.6g} apart. If that is jitter or rounding, "
-                "add data.gap_tolerance_ms=; else sort the rows, or give a sidecar's "
-                "segment_samples."
+                "add data.gap_tolerance_ms=. Else sort the rows, and keep one rate to a file."
             )
         unbroken.add(steps[~gaps])
         regular.add(steps[~gaps & (steps <= _GAP_STEPS * usual)])
