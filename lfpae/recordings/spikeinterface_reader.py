@@ -48,6 +48,8 @@ def read_spikeinterface(recording: Any) -> Source:
         gain_uv=gain_uv if known else None,
         offset_uv=offset_uv if known else None,
         channel_names=tuple(map(str, recording.get_channel_ids())),
+        # As `open_compressed` marks it.
+        synthetic=recording.get_annotation("synthetic") is True,
     )
     return Source(segments, np.dtype(recording.get_dtype()), recording.get_num_channels(), facts)
 

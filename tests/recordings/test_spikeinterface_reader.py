@@ -12,9 +12,10 @@ def test_segments_gains_offsets_and_ids(counts, read_all):
     gains = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
     given.set_channel_gains(gains)
     given.set_channel_offsets(-2048 * gains)
+    given.annotate(synthetic=True)
     recording = lfpae.open_recording(given)
     info = recording.info
-    assert (info.fs_hz, info.channel_names) == (1250, tuple("abcde"))
+    assert (info.fs_hz, info.channel_names, info.synthetic) == (1250, tuple("abcde"), True)
     assert [segment.samples for segment in recording.segments] == [200, 400]
     theirs = np.concatenate([given.get_traces(index, return_in_uV=True) for index in (0, 1)])
     ours = read_all(recording) * info.gain_uv + np.array(info.offset_uv or 0.0)

@@ -78,6 +78,7 @@ SPELLINGS = {
     "comments": "# 2024\n" + CLEAN.replace("\n0.01", '\n% "moved\n0.01'),
     "numpy's headings": "# " + CLEAN,
     "row of units": "time,Fz,Cz,Pz\ns,uV,uV,uV\n" + rows(),
+    "row of no units": HEADINGS + "-,-,-,-\n" + rows(),
     "other units": "Time_ms,Fz [uV],Cz_uV,Pz in microvolts\n" + rows(range(0, 120, 2)),
     "plainly seconds": CLEAN.replace("time (s)", "t"),
     "pandas' index": "".join(

@@ -55,7 +55,8 @@ def _with_unit(name: str, unit: str) -> Heading | None:
 
 
 def is_unit(cell: str) -> bool:
-    return _with_unit("", cell) is not None
+    """A dash, "counts" and "a.u." stand in a row of units too."""
+    return _with_unit("", cell) is not None or _key(cell) in ("", "counts", "au", "lsb")
 
 
 def read_heading(cell: str, unit_below: str = "") -> Heading:

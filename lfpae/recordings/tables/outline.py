@@ -180,7 +180,7 @@ def _counts_columns(row: Row) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    filled = [cell for cell in row if cell.strip(" -")]
+    filled = [cell for cell in row if cell.strip()]
     return 2 * sum(map(is_unit, filled)) > len(filled)
 
 
