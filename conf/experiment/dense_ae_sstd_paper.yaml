@@ -4,6 +4,7 @@ defaults:
   - override /model: dense_ae_sstd
 
 model:
+  lowpass_hz: 300
   pca_start: false
   linear_path: false
 

@@ -9,6 +9,7 @@ model:
   activation: tanh  # or hardtanh
   output_fraction_bits: 8  # the k of Q2.k, so 10 bits a latent
   window: 320  # rounded up to whole rotations
+  lowpass_hz: null  # a second-order Butterworth before the encoder; the paper has 300
   pca_start: true  # not in the paper
   linear_path: true  # around the recurrent layer; not in the paper
 

@@ -17,6 +17,7 @@ from lfpae.progress import log
 from lfpae.recordings import checks
 from lfpae.recordings.channel_health import health_notes
 from lfpae.recordings.conditioning import to_lfp
+from lfpae.recordings.low_pass import low_passed
 from lfpae.recordings.open import open_recording as open_with_options
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Recording, SignalInfo
@@ -105,6 +106,8 @@ def open_lfp(
     recording = open_source(source, settings, like)
     if not broadband:
         recording = to_lfp(recording)
+    if (cutoff_hz := settings.get("model", {}).get("lowpass_hz")) is not None:
+        recording = low_passed(recording, cutoff_hz)
     for note in recording.notes:
         log.info("%s: %s", recording.name, note)
     if like is None:
@@ -120,7 +123,9 @@ def takes_broadband(train_settings: Settings) -> bool:
 
 def open_for_model(source: RecordingLike, settings: Settings, model: Model) -> Recording:
     """A recording as this model was trained to take it. For a lossless one, never resampled."""
-    broadband = model.codec.lossless or takes_broadband(model.manifest.get("settings", {}))
+    trained = model.manifest.get("settings", {})
+    broadband = model.codec.lossless or takes_broadband(trained)
+    settings = settings | {"model": trained.get("model", {})}
     return open_lfp(source, settings, model.signal, broadband=broadband)
 
 

@@ -335,3 +335,5 @@ def test_a_papers_experiment_runs_on_indy(host, broadband, tmp_path):
     host.publish_record(data_set_files.nwb_1(broadband))
     file = lfpae.fetch("indy", tmp_path).files[0].path
     assert train_briefly(file, "dense_ae_sstd_paper", tmp_path / "model") == [(2753, 344, 344)]
+    scored = lfpae.evaluate(tmp_path / "model", file, settings={"data.stop_s": 0.2}).to_json()
+    assert sum("Low-passed at 300 Hz" in note for note in scored["notes"]) == 1
