@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from lfpae.recordings.recording import Segment, SignalInfo, default_channel_name
 from lfpae.recordings.source import Source
 from lfpae.recordings.vendors.finding import files_in, kind_of, only
 from lfpae.recordings.vendors.gaps import Clock, split_at_gaps
+from lfpae.recordings.vendors.nwb_segments import segment_bounds
 from lfpae.recordings.vendors.nwb_times import estimate_rate, read_stamps
 from lfpae.recordings.vendors.streams import (
     Channel,
@@ -153,6 +155,9 @@ def _open(series: Any, neural: bool, options: ReadOptions, name: str) -> Signal:
             stamps, clock = read_stamps(timestamps, whole.samples), Clock(fs_hz, 1.0)
             segments, said = split_at_gaps(whole, stamps, clock, options.gap_tolerance_ms, name)
             notes += said
+    elif fs_hz and not time_axis and start.shape == ():
+        bounds = segment_bounds(series.file, float(start[()]), fs_hz, whole.samples, name)
+        segments = [DatasetSegment(data, name, a, b - a, 0) for a, b in pairwise(bounds)]
     return Signal(
         segments, fs_hz, _channels(series, data, count, neural, name), notes, data.dtype.name
     )
