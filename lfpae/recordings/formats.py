@@ -43,6 +43,10 @@ def read_path(path: Path, options: ReadOptions, like: SignalInfo | None) -> tupl
     raise LfpaeError(f"{path} is not a recording that lfpae reads. Give one of: {formats}.")
 
 
+def takes_sidecar(path: Path) -> bool:
+    return any(reader.claims(path) for reader in (*_PLAIN_READERS, _RAW))
+
+
 def _reader_of(path: Path, options: ReadOptions) -> Reader | None:
     described = _RAW if options.dtype and path.is_file() else None
     return next((reader for reader in _READERS if reader.claims(path)), described)
@@ -52,8 +56,7 @@ def _only_recording_in(folder: Path) -> Path | None:
     files = [
         file
         for file in sorted(folder.iterdir())
-        if not file.name.startswith(".")
-        and any(reader.claims(file) for reader in (*_PLAIN_READERS, _RAW))
+        if not file.name.startswith(".") and takes_sidecar(file)
     ]
     # Beside a recording, a .txt file holds notes or a licence.
     files = [file for file in files if file.suffix.lower() != ".txt"] or files

@@ -11,7 +11,7 @@ from lfpae.errors import LfpaeError
 from lfpae.recordings.arrays import FileArray, array_source
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
-from lfpae.recordings.sidecar import read_sidecar, sidecar_of
+from lfpae.recordings.sidecar import read_sidecar
 from lfpae.recordings.source import Source
 
 
@@ -21,7 +21,7 @@ def is_npy(path: Path) -> bool:
 
 def read_npy(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
     file = _read_header(path)
-    facts, notes = read_sidecar(sidecar_of(path))
+    facts, notes = read_sidecar(path, "npy")
     source = array_source(file.map, path.name, facts, options, like)
     return replace(source, notes=notes + source.notes)
 

@@ -30,7 +30,7 @@ def write_npy(
         np.lib.format.write_array_header_1_0(file, header)
         _write_numbers(file, info, sum(lengths), chunks)
 
-    sidecar = _sidecar(info)
+    sidecar = _sidecar(info, "npy")
     if len(lengths) > 1 and not stacked:
         sidecar["segment_samples"] = lengths
     if shape[-1] > shape[-2]:
@@ -50,7 +50,7 @@ def write_raw(
     lengths = [int(length) for length in segment_samples]
     with Path(path).open("wb") as file:
         _write_numbers(file, info, sum(lengths), chunks)
-    sidecar = _sidecar(info) | {"dtype": info.stored_dtype, "channel_count": info.channels}
+    sidecar = _sidecar(info, "raw") | {"dtype": info.stored_dtype, "channel_count": info.channels}
     if len(lengths) > 1:
         sidecar["segment_samples"] = lengths
     _write_sidecar(Path(sidecar_path), sidecar, gaps)
@@ -78,8 +78,8 @@ def _write_sidecar(path: Path, sidecar: dict[str, Any], gaps: Sequence[Mapping[s
     path.write_text(json.dumps(stated, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _sidecar(info: SignalInfo) -> dict[str, Any]:
-    sidecar: dict[str, Any] = {"fs": info.fs_hz}
+def _sidecar(info: SignalInfo, kind: str) -> dict[str, Any]:
+    sidecar: dict[str, Any] = {"describes": kind, "fs": info.fs_hz}
     if info.gain_uv is not None:
         # A sidecar speaks of the file's numbers, and `info` of counts.
         gain_uv = np.array(info.gain_uv) / info.stored_scale

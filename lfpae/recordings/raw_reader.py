@@ -20,7 +20,7 @@ def is_raw(path: Path) -> bool:
 
 
 def read_raw(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    facts, notes = read_sidecar(sidecar_of(path))
+    facts, notes = read_sidecar(path, "raw")
     type_name, channels = options.dtype or facts.dtype, options.channel_count or facts.channel_count
     if type_name is None or channels is None:
         stated = {"dtype": type_name, "channel_count": channels, "fs": options.fs or facts.fs}

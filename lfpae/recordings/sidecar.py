@@ -48,8 +48,9 @@ def sidecar_of(path: Path) -> Path:
     return capitals if capitals.exists() and not usual.exists() else usual
 
 
-def read_sidecar(path: Path) -> tuple[Facts, tuple[str, ...]]:
-    """The facts, none if there is no such file, and notes for the user."""
+def read_sidecar(recording: Path, kind: str) -> tuple[Facts, tuple[str, ...]]:
+    """The facts, none if there is no sidecar for this `kind` of file, and notes for the user."""
+    path = sidecar_of(recording)
     if not path.exists():
         return Facts(), ()
     try:
@@ -60,13 +61,19 @@ def read_sidecar(path: Path) -> tuple[Facts, tuple[str, ...]]:
         raise LfpaeError(f"{path.name} is not valid JSON ({error}). Mend or remove it.") from error
     if not isinstance(stated, dict):
         raise LfpaeError(f'{path.name} must hold one JSON object, such as {{"fs": 2000}}.')
+    # day1.mat and its decoded day1.npy have one sidecar's name, and may differ in rate.
+    if (described := stated.pop("describes", kind)) != kind:
+        return Facts(), (f"{path.name} is not used, as it describes a file of kind {described!r}.",)
+    notes: tuple[str, ...] = ()
+    if stated.pop("gaps", None):
+        notes += (f"Spans of it were lost, and hold zeros: see gaps in {path.name}.",)
     known = {
         key: check(value if key in _TEXT_KEYS else _unquoted(value), f"{key} in {path.name}")
         for key, check in _CHECKS.items()
         if (value := stated.get(key)) is not None
     }
     unknown = ", ".join(repr(key) for key in stated if key not in _CHECKS)
-    return Facts(**known), (f"Ignored in {path.name}: {unknown}.",) if unknown else ()
+    return Facts(**known), notes + ((f"Ignored in {path.name}: {unknown}.",) if unknown else ())
 
 
 def overridden(own: Facts, sidecar: Facts) -> tuple[Facts, tuple[str, ...]]:

@@ -1,5 +1,6 @@
 """A recording into a .lfpz file."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from lfpae.container.lfpz import is_lfpz
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_files, check_output, leftovers, refuse_overwriting_input
 from lfpae.progress import log
+from lfpae.recordings.sidecar import sidecar_of
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.encoding import Encoding, encode_options, encode_recording
 from lfpae.workflows.inputs import (
@@ -27,6 +29,9 @@ from lfpae.workflows.inputs import (
 
 _RECOVERY = "`lfpae decompress` with recover=true reads the blocks that it holds."
 _COMPARED_BYTES = 1 << 20
+
+# The files that acquisition systems write several of for one recording.
+_IN_A_SET = re.compile(r"\.(nev|ns\d|meta|bin|rh[ds]|dat|ncs|continuous)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -125,10 +130,14 @@ def _begins_with(whole: Path, part: Path) -> bool:
 
 
 def _files_of(inputs: list[Path]) -> Iterator[Path]:
-    """An input may be more than its path: a folder's files, a sidecar, a Blackrock .nev."""
+    """An input may be more than its path: a folder's files, a sidecar, or the rest of a set."""
     for path in inputs:
         yield path
         if path.is_dir():
-            yield from (file for file in path.rglob("*") if not is_lfpz(file))
+            files = path.rglob("*")
+        elif path.exists():
+            yield sidecar_of(path)
+            files = (file for file in path.parent.iterdir() if _IN_A_SET.fullmatch(file.suffix))
         else:
-            yield from (path.with_suffix(suffix) for suffix in (".json", ".nev"))
+            continue
+        yield from (file for file in files if not is_lfpz(file))

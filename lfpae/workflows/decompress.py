@@ -15,6 +15,7 @@ from lfpae.errors import LfpaeError
 from lfpae.files import atomic_files, refuse_overwriting_input
 from lfpae.progress import log, progress_bar
 from lfpae.recordings import checks
+from lfpae.recordings.formats import takes_sidecar
 from lfpae.recordings.npy_writer import write_npy, write_raw
 from lfpae.recordings.nwb_writer import NwbSession, nwb_caveats, require_pynwb, write_nwb
 from lfpae.recordings.recording import Recording, SignalInfo
@@ -110,7 +111,15 @@ def _sidecar_for(path: Path, start_time: datetime | None) -> Path | None:
         )
     if start_time is not None:
         raise LfpaeError(f"{path} is not an NWB file. Leave out nwb.session_start_time=.")
-    return path.with_suffix(".json")
+    sidecar = path.with_suffix(".json")
+    if sidecar.exists() and not path.exists():
+        for other in path.parent.iterdir():
+            if other.stem == path.stem and other != sidecar and takes_sidecar(other):
+                raise LfpaeError(
+                    f"{sidecar} describes {other.name}, and {path.name} would need it too. "
+                    "Choose another name for out=."
+                )
+    return sidecar
 
 
 def _session_start(given: Any) -> datetime | None:

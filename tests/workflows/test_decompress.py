@@ -164,7 +164,7 @@ def test_raw_binary_is_the_npy_without_a_header(pack, segments, suffix, dtype, t
         raw.path.read_bytes()
         == np.load(npy.path).astype(np.dtype(dtype).newbyteorder("<")).tobytes()
     )
-    assert sidecar(raw) == sidecar(npy) | {"dtype": dtype, "channel_count": 4}
+    assert sidecar(raw) == sidecar(npy) | {"describes": "raw", "dtype": dtype, "channel_count": 4}
     again = open_recording(raw.path)
     assert [segment.samples for segment in again.segments] == list(map(len, segments))
     np.testing.assert_array_equal(microvolts(again), np.concatenate(segments) * 0.25)
@@ -215,6 +215,7 @@ def test_nwb_holds_the_same_volts(pynwb, pack, segments, gain_uv, offset_uv, tmp
         assert nwb.invalid_times is None
     again = open_recording(result.path)
     np.testing.assert_allclose(microvolts(again), expected_uv, atol=1e-8)
+    assert [segment.samples for segment in again.segments] == list(map(len, segments))
     assert again.info.channel_names == INFO.channel_names
     assert (result.to_json()["sidecar"], list(tmp_path.iterdir())) == (None, [result.path])
 
@@ -329,3 +330,13 @@ def test_preprocessing_is_saved_by_several_processes(si, intact, segments, size,
     saved = recording.save(folder=tmp_path / "saved", **jobs)
     for index, counts in enumerate(segments):
         np.testing.assert_array_equal(saved.get_traces(index), counts - counts.mean(1)[:, None])
+
+
+def test_a_sidecar_never_passes_to_another_recording_of_the_same_name(tmp_path):
+    np.savetxt(tmp_path / "day.csv", np.arange(40).reshape(20, 2), "%d", delimiter=",")
+    lfpae.decompress(LOSSY / "embedded.lfpz", tmp_path / "day.npy")
+    with pytest.raises(LfpaeError, match=r"rate of day\.csv is unknown"):
+        lfpae.info(tmp_path / "day.csv")
+    with pytest.raises(LfpaeError, match="would need it too"):
+        lfpae.decompress(LOSSY / "embedded.lfpz", tmp_path / "day.bin", overwrite=True)
+    lfpae.decompress(LOSSY / "embedded.lfpz", tmp_path / "day.npy", overwrite=True)

@@ -77,10 +77,13 @@ def test_an_existing_sidecar_is_kept(tmp_path, tiny_lfpz):
     assert json.loads(sidecar.read_text())["synthetic"] is True
 
 
-@pytest.mark.parametrize("victim", ["in/synthetic.npy", "in/synthetic.json", "m/manifest.json"])
+@pytest.mark.parametrize(
+    "victim", ["in/synthetic.npy", "in/synthetic.json", "in/CSC2.ncs", "m/manifest.json"]
+)
 def test_no_input_is_overwritten(tmp_path, tiny_model, synthetic_npy, victim):
     model = shutil.copytree(tiny_model, tmp_path / "m")
     recording = shutil.copytree(synthetic_npy.parent, tmp_path / "in") / synthetic_npy.name
+    (tmp_path / "in/CSC2.ncs").write_bytes(b"another channel")
     with pytest.raises(LfpaeError, match="destroy the input"):
         lfpae.compress(model, recording, tmp_path / victim, overwrite=True)
 

@@ -12,7 +12,7 @@ from lfpae.recordings.arrays import shaped_source
 from lfpae.recordings.matlab.variables import Variable, read_variables
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
-from lfpae.recordings.sidecar import overridden, read_sidecar, sidecar_of
+from lfpae.recordings.sidecar import overridden, read_sidecar
 from lfpae.recordings.source import Facts, Source
 
 # Names are compared in lower case and without underscores.
@@ -32,7 +32,7 @@ def is_mat(path: Path) -> bool:
 
 
 def read_mat(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    sidecar, notes = read_sidecar(sidecar_of(path))
+    sidecar, notes = read_sidecar(path, "matlab")
     variables = read_variables(path)
     fitting = _fitting(variables)
     chosen = _choose(variables, fitting, options.variable, path.name)

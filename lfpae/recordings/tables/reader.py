@@ -14,7 +14,7 @@ from lfpae.recordings.non_finite import CURE
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo, default_channel_names
 from lfpae.recordings.selection import chosen_channels
-from lfpae.recordings.sidecar import overridden, read_sidecar, sidecar_of
+from lfpae.recordings.sidecar import overridden, read_sidecar
 from lfpae.recordings.source import Facts, Source
 from lfpae.recordings.tables.cells import is_nearly_a_number
 from lfpae.recordings.tables.columns import Roles, column_roles
@@ -47,7 +47,7 @@ def is_table(path: Path) -> bool:
 
 
 def read_table(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    sidecar, notes = read_sidecar(sidecar_of(path))
+    sidecar, notes = read_sidecar(path, "table")
     outline = read_outline(path, options.decimal)
     roles = column_roles(outline)
     table = _Table(path.name, outline, roles, Spool(path, outline, roles.clock, options.decimal))
