@@ -10,6 +10,7 @@ from lfpae.container.stored_json import plain
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_files, check_output, check_output_folder
 from lfpae.reports.sweep_table import sweep_csv
+from lfpae.settings import flatten
 
 TABLE_JSON, TABLE_CSV = "sweep.json", "sweep.csv"
 _FORMAT = "lfpae-sweep"
@@ -42,7 +43,8 @@ class SweepFolder:
             manifest = load_model(self.model(name)).manifest
         except LfpaeError:
             return None
-        same = all(manifest.get(key) == value for key, value in plain(expected).items())
+        stored = {key: manifest.get(key) for key in expected}
+        same = _stated(stored) == _stated(plain(expected))
         return manifest["test"] if same else None
 
     def check_room(self, name: str, expected: dict[str, Any], overwrite: bool) -> None:
@@ -74,3 +76,8 @@ class SweepFolder:
         with atomic_files(paths, overwrite=True) as (as_json, as_csv):
             as_json.write_text(json.dumps({"format": _FORMAT, **facts}, indent=2) + "\n")
             as_csv.write_bytes(sweep_csv(facts["runs"]).encode(errors="backslashreplace"))
+
+
+def _stated(entries: dict[str, Any]) -> dict[str, Any]:
+    """A setting that a later release adds is null by default, and so changes nothing."""
+    return {key: value for key, value in flatten(entries).items() if value is not None}
