@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -80,14 +81,14 @@ def compare(
     named = _by_name([load_model(model) for model in given], [rival.name for rival in rivals])
     parts = open_parts(recording, train, named, chosen)
 
-    with atomic_folder(path, overwrite, _MARKER, _SIGNATURE) as folder:
-        contest = Contest(Bench(spooled(parts.split.test, folder), seed), asked)
+    with atomic_folder(path, overwrite, _MARKER, _SIGNATURE) as folder, ExitStack() as spools:
+        test = spools.enter_context(spooled(parts.split.test, folder))
+        contest = Contest(Bench(test, seed), asked)
         contest.score_models(named)
         if rivals:
-            fitting = (spooled(part, folder) for part in parts.split[:2])
-            contest.score_baselines(rivals, Split._make([*fitting, contest.bench.test]), chosen)
+            fitting = (spools.enter_context(spooled(part, folder)) for part in parts.split[:2])
+            contest.score_baselines(rivals, Split._make([*fitting, test]), chosen)
         comparison = contest.comparison(parts)
-        del contest  # Windows keeps the spooled files for as long as they are mapped.
         _write(comparison, folder)
     return CompareResult(path, comparison.facts)
 

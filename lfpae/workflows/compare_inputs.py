@@ -1,10 +1,12 @@
 """The parts that a comparison fits and scores on, and what should make a reader doubt it."""
 
+import io
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -14,7 +16,7 @@ from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.progress import log, progress_bar
 from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
-from lfpae.recordings.recording import ArraySegment, Recording
+from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split, split_in_time
 from lfpae.settings import Settings
 from lfpae.workflows.inputs import RecordingLike, open_lfp
@@ -71,19 +73,36 @@ def _are_broadband(models: Mapping[str, Model]) -> bool:
     return bool(broadband)
 
 
-def spooled(recording: Recording, folder: Path) -> Recording:
-    """A copy in a nameless file, so that reading and resampling are done once, and not timed."""
-    with TemporaryFile(dir=folder) as file, progress_bar("Reading", recording.samples) as bar:
-        for counts in recording.chunks(max(_VALUES_A_READ // recording.channels, 1)):
-            file.write(np.ascontiguousarray(counts, np.int16).tobytes())
-            bar.update(len(counts))
-        file.flush()
-        # Copy-on-write: to Numba a read-only array is another type, to compile again.
-        stored = np.memmap(file, np.int16, "c", shape=(recording.samples, recording.channels))
-    ends = np.cumsum([segment.samples for segment in recording.segments])
-    return replace(
-        recording, segments=tuple(map(ArraySegment, np.split(np.asarray(stored), ends[:-1])))
-    )
+@dataclass(frozen=True, eq=False)
+class _SpooledSegment:
+    """It is read, not mapped: a map's pages would count as resident memory."""
+
+    file: io.BufferedRandom
+    channels: int
+    first: int
+    samples: int
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        counts = np.empty((stop - start, self.channels), np.int16)
+        self.file.seek((self.first + start) * self.channels * counts.itemsize)
+        self.file.readinto(counts.data)
+        return counts
+
+
+@contextmanager
+def spooled(recording: Recording, folder: Path) -> Iterator[Recording]:
+    """A copy in a nameless file, so that scaling and resampling are done once, and not timed."""
+    with TemporaryFile(dir=folder) as file:
+        with progress_bar("Reading", recording.samples) as bar:
+            for counts in recording.chunks(max(_VALUES_A_READ // recording.channels, 1)):
+                file.write(np.ascontiguousarray(counts, np.int16).tobytes())
+                bar.update(len(counts))
+        lengths = [segment.samples for segment in recording.segments]
+        segments = tuple(
+            _SpooledSegment(file, recording.channels, end - length, length)
+            for length, end in zip(lengths, accumulate(lengths), strict=True)
+        )
+        yield replace(recording, segments=segments)
 
 
 @contextmanager
