@@ -32,6 +32,7 @@ __all__ = ["calibrate", "fit"]
 # In counts. Any finer, and the coder's 32-bit values would no longer span the input's range.
 _LEAST_STEP = 0.5
 _LEAST_CROP_WINDOWS = 4
+_FEW_COMPONENTS = 32
 
 
 @torch.no_grad()
@@ -130,6 +131,18 @@ def _fit_decoder(
     return decoder, example
 
 
+def _warn_of_few_components(options: Options, channels: int) -> None:
+    components = options.max_bytes // channels
+    if breadth_of(channels) > 1 and components < _FEW_COMPONENTS:
+        log.warning(
+            "Warning: model.max_bytes=%d holds at most %d components of %d channels, too few for "
+            "a good score. Raise it, or set it to null.",
+            options.max_bytes,
+            components,
+            channels,
+        )
+
+
 def fit(job: FitJob) -> Fitted:
     options, fs_hz = Options.from_settings(job.settings, job.train), job.train.fs_hz
     if job.start is not None:
@@ -141,6 +154,7 @@ def fit(job: FitJob) -> Fitted:
         raise LfpaeError(
             "The learned transform is int8 and not pruned. Leave out quantize=, prune=."
         )
+    _warn_of_few_components(options, job.train.channels)
     stages = Stages(job, options.window)
     schedule = stages.schedule("rate-distortion", "trainer")
     if (stages.train.counts.min(0) == stages.train.counts.max(0)).all():

@@ -10,7 +10,7 @@ from lfpae.settings import compose_settings
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.planning import Budget, RowCovariances, plan_bands
 from tests.training.jobs import small_recording
-from tests.training.transform.fits import fit_to, recording_of, round_trip, sndr_db
+from tests.training.transform.fits import TINY, fit_to, recording_of, round_trip, sndr_db
 
 
 def options_for(channels):
@@ -41,6 +41,12 @@ def test_a_component_spread_over_1024_channels_cannot_overflow_32_bits():
 
 def test_the_byte_budget_grows_by_the_square_above_96_channels():
     assert [options_for(n).max_bytes for n in (16, 96, 192)] == [16_384, 16_384, 65_536]
+
+
+def test_a_budget_with_room_for_few_components_draws_a_warning(caplog):
+    with pytest.raises(LfpaeError, match="flat"):
+        fit_to([np.zeros((1600, 384))], TINY)
+    assert "at most 16 components of 384 channels" in caplog.text
 
 
 def test_an_array_too_large_to_plan_is_refused():
