@@ -35,7 +35,7 @@ def synthetic_file(folder: Path, seconds: int, channels: int) -> Path:
 
 def run(*arguments: object) -> dict[str, Any]:
     """One command on one thread: its `cpu_s`, its `peak_mb` resident, and its JSON `result`."""
-    lfpae = Path(sys.executable).with_name("lfpae")
+    lfpae = str(Path(sys.executable).with_name("lfpae"))
     command = [sys.executable, "-S", "-c", _PARENT, lfpae, *map(str, arguments), "--json"]
     output = subprocess.check_output(command, env=os.environ | _ONE_THREAD, text=True)
     result, _, usage = output.rstrip().rpartition("\n")

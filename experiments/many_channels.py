@@ -27,7 +27,8 @@ _RATE_TOLERANCE, _MOST_FITS = 0.02, 6
 
 def klt_dct(recording: Path, ratio: float) -> dict[str, float]:
     """Asked for whatever ratio gives `ratio` on the test part."""
-    asked, tried, slope = ratio, [], 1.0
+    asked, slope = ratio, 1.0
+    tried: list[dict[str, float]] = []
     for _ in range(_MOST_FITS):
         with tempfile.TemporaryDirectory() as folder:
             test = lfpae.train(recording, Path(folder) / "m", model="klt_dct", ratio=asked).test
@@ -50,7 +51,7 @@ def yardstick(recording: Path, ratio: float) -> dict[str, float]:
         np.save(train, counts[:YARDSTICK_TRAINING_SAMPLES])
         np.save(test, counts[len(counts) * 9 // 10 :])
         script = RECORDINGS.parent / "yardstick.py"
-        command = [sys.executable, script, "reference", train, test, str(16 / ratio)]
+        command = [sys.executable, *map(str, (script, "reference", train, test, 16 / ratio))]
         return json.loads(subprocess.check_output(command))
 
 
