@@ -9,6 +9,7 @@ import numpy as np
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import Codec, CodecParts, EncodedBlock
 from lfpae.codecs.classical.rate_search import (
+    FIT_VALUES,
     Choice,
     Family,
     Windows,
@@ -27,6 +28,7 @@ MAX_WINDOW_SAMPLES = 4096
 _BLOCK_SAMPLES = 2048
 # Subtract the mean, scale, round, and update and read the contexts; coding the bits comes on top.
 _OPS_A_LEVEL = 12
+_USUAL_CHANNELS, _MOST_BREADTH = 96, 12
 
 Arrays = dict[str, np.ndarray]
 
@@ -156,7 +158,12 @@ class QuantisedCodec(Codec):
         def family(choice: Choice, windows: Windows) -> Family:
             return cls._family(fixed | choice, windows)
 
-        return fit_to_ratio(job, window, choices, family)
+        # A broad array's basis needs as many windows as a narrow one's, and still flatters them.
+        breadth = float(np.clip(job.train.channels / _USUAL_CHANNELS, 1, _MOST_BREADTH))
+        values = round(breadth * FIT_VALUES)
+        return fit_to_ratio(
+            job, window, choices, family, values=values, rate_on_validation=breadth > 1
+        )
 
     @classmethod
     def _family(cls, design: dict[str, Any], counts: Windows) -> Family:

@@ -14,6 +14,7 @@ from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 
 DEFAULT_RATIO = 50.0
+FIT_VALUES = 2_000_000
 _MOST_WINDOWS, _LEAST_WINDOWS = 512, 2
 _TUNING_SHARE = 0.15
 _MOST_TRIALS = 14
@@ -88,7 +89,8 @@ def fit_to_ratio(
     family: Callable[[Choice, Windows], Family],
     *,
     first_knob: float = 100.0,
-    values: int = 2_000_000,
+    values: int = FIT_VALUES,
+    rate_on_validation: bool = False,
 ) -> Fitted:
     """`family` fits one choice of settings to training windows, about `values` values in all.
 
@@ -107,7 +109,10 @@ def fit_to_ratio(
         shortfall = max(1 - trial.ratio / ratio - _TOLERANCE, 0)
         if (cost := (shortfall, _error_db(trial, validation))) < least_cost:
             best, least_cost, knob = best | change, cost, trial.knob
-    final = _search(family(best, training), training, ratio, knob)
+    measured = (
+        spread_windows(job.validation, window_samples, values) if rate_on_validation else training
+    )
+    final = _search(family(best, training), measured, ratio, knob)
     met = abs(final.ratio / ratio - 1) <= _TOLERANCE
     if not met:
         message = "Warning: %s cannot reach ratio=%g on this recording. The nearest is %.4g."

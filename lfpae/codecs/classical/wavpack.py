@@ -17,6 +17,7 @@ _MODES = {"fast": ["-f"], "normal": [], "high": ["-h"], "very_high": ["-hh"]}
 # WavPack sizes its blocks by the rate, and uses it for nothing else. The .lfpz holds the true one.
 _NOMINAL_HZ = 48_000
 _TIMEOUT_SECONDS = 600
+_MOST_RAW_CHANNELS = 256
 
 
 def _run(
@@ -76,6 +77,8 @@ class WavpackCodec(LibraryCodec):
             done = _run(self._require_library()[0], [*arguments, str(source)], b"")
         if done.returncode:
             said = " ".join(done.stderr.decode(errors="replace").split())
+            if self.channels > _MOST_RAW_CHANNELS:
+                said = f"some of its versions take {_MOST_RAW_CHANNELS} channels at most"
             raise LfpaeError(f"wavpack refused a block ({said}). Try model=flac.")
         return done.stdout
 

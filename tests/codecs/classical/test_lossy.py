@@ -149,6 +149,14 @@ def test_validation_picks_the_better_setting_in_either_order():
         assert fitted("wavelet", f"model.wavelet={listed}").report["chosen"]["wavelet"] == "bior4.4"
 
 
+def test_a_broad_array_meets_its_ratio_on_new_data():
+    split = split_in_time(lfpae.synthetic_recording(seconds=4, channels=200), (0.4, 0.3, 0.3))
+    settings = compose_settings("train", PLAIN, model="klt_dct", ratio=100)
+    job = FitJob(split.train, split.validation, settings, Path())
+    codec = import_module("lfpae.codecs.classical.klt_dct").fit(job).codec
+    assert round_trip(codec, split.test)[0] == pytest.approx(100, rel=0.15)
+
+
 def test_a_ratio_out_of_reach_is_reported():
     report = fitted("pca", ratio=100_000).report
     assert not report["ratio_met"]
