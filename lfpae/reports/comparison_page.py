@@ -1,7 +1,7 @@
 """A comparison as an HTML page."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ def comparison_page(comparison: Comparison) -> str:
     looks = _close_looks(lossy)
     budgets = _budgets(facts)
     first_bits = looks[0][0].facts["bits_per_sample"] if looks else budgets[-1]
-    filters = {
+    filters: dict[str, Callable[..., str]] = {
         "score": text.score,
         "kind": text.kind,
         "skipped_name": text.skipped_name,

@@ -1,7 +1,7 @@
 """The compiled synthesis against the ONNX graph, which defines the answer."""
 
-import tempfile
 import pickle
+import tempfile
 from pathlib import Path
 
 import numpy as np
