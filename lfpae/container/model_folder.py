@@ -22,6 +22,7 @@ from lfpae.codecs.fitting import Fitted
 from lfpae.codecs.registry import load_codec
 from lfpae.container import limits, stored_json
 from lfpae.container.fingerprint import fingerprint_of
+from lfpae.container.manifest_form import check_records
 from lfpae.errors import LfpaeError
 from lfpae.recordings.info_json import info_to_json
 from lfpae.recordings.recording import SignalInfo
@@ -126,6 +127,7 @@ def save_model(
     # Never write what loading would refuse.
     stored_json.signal_field(stored_json.parse_object(files[MANIFEST]))
     _check_settings(manifest)
+    check_records(manifest)
     for file, data in files.items():
         if file in _MAX_BYTES:
             limits.check_limit(f"bytes in {file}", len(data), _MAX_BYTES[file])
@@ -145,6 +147,7 @@ def load_model(path: Path) -> Model:
             raise LfpaeError(f"{MANIFEST} is damaged or was edited. Use another copy.")
         stored_json.name_field(manifest, "name")
         _check_settings(manifest)
+        check_records(manifest)
         hashes = stored_json.typed_field(manifest, "files", dict)
         parts = CodecParts(
             stored_json.name_field(manifest, "codec_kind"),

@@ -47,21 +47,21 @@ def parse_object(data: bytes) -> dict[str, Any]:
 def typed_field(fields: Mapping[str, Any], key: str, kind: type[T]) -> T:
     value: Any = fields.get(key)
     if type(value) is not kind:
-        raise _bad_field(key)
+        raise bad_field(key)
     return value
 
 
 def list_field(fields: Mapping[str, Any], key: str, kind: type[T]) -> tuple[T, ...]:
     items = typed_field(fields, key, list)
     if any(type(item) is not kind for item in items):
-        raise _bad_field(key)
+        raise bad_field(key)
     return tuple(items)
 
 
 def name_field(fields: Mapping[str, Any], key: str) -> str:
     name = typed_field(fields, key, str)
     if not name.isprintable():
-        raise _bad_field(key)
+        raise bad_field(key)
     return name
 
 
@@ -75,8 +75,8 @@ def check_version(found: int, newest: int) -> None:
             f"It has format version {found}, and this lfpae reads up to {newest}. Upgrade lfpae."
         )
     if found < 1:
-        raise _bad_field("format version")
+        raise bad_field("format version")
 
 
-def _bad_field(key: str) -> LfpaeError:
+def bad_field(key: str) -> LfpaeError:
     return LfpaeError(f"Its {key!r} is missing or invalid. Use another copy.")

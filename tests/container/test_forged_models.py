@@ -4,13 +4,20 @@ import json
 import os
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import lfpae
 from experiments.oversized_claims import reseal_manifest
+from lfpae.cli import info
+from lfpae.container.manifest_form import check_records
 from lfpae.errors import LfpaeError
+from lfpae.recordings.split import split_in_time
+from lfpae.reports.text import format_rows
+from lfpae.workflows.info import InfoResult
+from lfpae.workflows.provenance import model_record, source_record, was_trained_on
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -69,6 +76,10 @@ def test_stored_settings_and_checkpoints_are_never_instantiated(folder, tmp_path
     [
         ({"settings": None}, "settings"),
         ({"settings": {"model": "ds_cae1"}}, "model"),
+        ({"settings": {"model": {"family": []}}}, "settings"),
+        ({"settings": {"trainer": 5}}, "settings"),
+        ({"trained_on": "day1.npy"}, "trained_on"),
+        ({"test": {"sndr_db": 20}}, "test"),
         ({"codec_kind": "os.system"}, "no codec"),
         ({"signal": {"fs_hz": 2000, "channels": 5}}, "4 channels"),
         ({"report": json.loads("[" * 300 + "]" * 300)}, "nested"),
@@ -101,3 +112,40 @@ def test_pipes_and_links_are_refused_unopened(folder, name):
         with pytest.raises(LfpaeError, match=message):
             lfpae.load_model(folder)
         file.unlink()
+
+
+def altered(value, wrong):
+    """Copies with one part of `value` wrong, at any depth, or with one key missing."""
+    yield wrong
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from (value | {key: other} for other in altered(part, wrong))
+            yield {other: part for other, part in value.items() if other != key}
+    elif isinstance(value, list) and value:
+        yield from ([other] for other in altered(value[0], wrong))
+
+
+@pytest.mark.parametrize("wrong", [None, "x", [1], 10**400], ids=["null", "text", "list", "huge"])
+def test_records_of_the_wrong_form_are_refused_or_do_no_harm(folder, wrong):
+    model = lfpae.load_model(folder)
+    recording = lfpae.open_recording(STORED / "autoencoder-v1/input.npy")
+    calibration = {"kept_old_decoder": False, "calibrated_on": model.manifest["trained_on"][0]}
+    records = {
+        "trained_on": [source_record(recording, split_in_time(recording))],
+        "started_from": model_record(model),
+        "calibrations": [calibration],
+        "test": model.manifest["test"] | {"ratio_met": True, "worst_minute_ratio": 2.0},
+    }
+    facts, refused = lfpae.info(model).facts, 0
+    for key, record in records.items():
+        for other in altered(record, wrong):
+            forged = replace(model, manifest=model.manifest | {key: other})
+            try:
+                check_records(forged.manifest)
+            except LfpaeError as error:
+                assert key in str(error)
+                refused += 1
+                continue
+            assert format_rows(info.COMMAND.rows(InfoResult("model", facts | {key: other})))
+            was_trained_on(forged, recording)
+    assert refused > 40

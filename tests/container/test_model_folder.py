@@ -32,7 +32,7 @@ def save(folder, fitted=FITTED, parts=None):
         name="toy",
         signal=SIGNAL,
         settings={"seed": 7, "by_number": {2: "a", 10: "b"}},
-        extra={"trained_on": "x.npy"},
+        extra={"remark": "x.npy"},
         parts=parts,
     )
     return folder
@@ -41,7 +41,7 @@ def save(folder, fitted=FITTED, parts=None):
 def test_round_trip(tmp_path):
     model = load_model(save(tmp_path))
     assert (model.name, model.parts, model.signal) == ("toy", PARTS, SIGNAL)
-    assert (model.manifest["seed"], model.manifest["trained_on"]) == (7, "x.npy")
+    assert (model.manifest["seed"], model.manifest["remark"]) == (7, "x.npy")
     assert model.manifest["report"] == {"sndr_db": 1.5, "r2": None}
     assert model.manifest["versions"]["numpy"] == np.__version__
     np.testing.assert_equal(load_weights(model), WEIGHTS)
