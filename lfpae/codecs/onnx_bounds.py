@@ -29,11 +29,11 @@ _ELEMENTWISE = """Abs Acos Acosh Add And Asin Asinh Atan Atanh Cast Ceil Celu Cl
 # bounded: what NonZero gives, or anything made from that.
 _MONOTONE = frozenset(f"{_ELEMENTWISE} Concat Expand Gather MatMul Transpose Unsqueeze".split())
 _OTHERS = """ArgMax ArgMin AveragePool BatchNormalization Constant ConstantOfShape Conv
-    ConvTranspose CumSum DepthToSpace Dropout Einsum Flatten GRU GatherElements GatherND Gemm
-    GlobalAveragePool GlobalMaxPool InstanceNormalization LSTM LayerNormalization LogSoftmax MaxPool
-    NonZero Pad RNN Range ReduceL1 ReduceL2 ReduceLogSumExp ReduceMax ReduceMean ReduceMin
-    ReduceProd ReduceSum Reshape Resize ScatterElements ScatterND Shape Slice Softmax SpaceToDepth
-    Split Squeeze Tile TopK Trilu"""
+    ConvTranspose CumSum DepthToSpace Dropout Einsum EyeLike Flatten GRU GatherElements GatherND
+    Gemm GlobalAveragePool GlobalMaxPool InstanceNormalization LSTM LayerNormalization LogSoftmax
+    MaxPool NonZero OneHot Pad RNN Range ReduceL1 ReduceL2 ReduceLogSumExp ReduceMax ReduceMean
+    ReduceMin ReduceProd ReduceSum Reshape Resize ScatterElements ScatterND Shape Slice Softmax
+    SpaceToDepth Split Squeeze Tile TopK Trilu"""
 OPERATORS = _MONOTONE | frozenset(_OTHERS.split())
 
 
@@ -120,7 +120,10 @@ def _outputs(node: Any, opset: int, inputs: dict[str, _Tensor]) -> dict[str, _Te
         found = {node.output[0]: (stored.data_type, tuple(stored.dims[: _MAX_AXES + 1]))}
     elif node.op_type == "NonZero":
         source = inputs[node.input[0]]
-        exact, most = False, (max(len(source.shape), 1), source.size)
+        mask = source.value if source.shape else None
+        exact = mask is not None
+        count = source.size if mask is None else int(np.count_nonzero(mask))
+        most = (max(len(source.shape), 1), count)
         found = {node.output[0]: (TensorProto.INT64, most)}
     else:
         found = _inferred(node, opset, inputs)
@@ -195,13 +198,14 @@ def _work(node: Any, inputs: list[_Tensor], output: _Tensor) -> tuple[int, int]:
             gates = _product(inputs[1].shape[:2])
             return steps * (inputs[1].size + inputs[2].size), 2 * steps * gates
         case "Einsum":
-            return _einsum_work(given["equation"].s.decode(), inputs), 0
+            work = _einsum_work(given["equation"].s.decode(), inputs)
+            # Tensors are taken in pairs, and what a pair gives has at most all of the axes.
+            between = max(len(inputs) - 2, 0)
+            return work * (1 + between), 2 * work * between
     return output.size * max(len(inputs), 1) + sum(tensor.size for tensor in inputs), 0
 
 
 def _einsum_work(equation: str, inputs: list[_Tensor]) -> int:
-    if len(inputs) > 2:
-        raise Unbounded("has an Einsum of over two tensors")
     sizes: dict[str | int, int] = {}
     for term, tensor in zip(
         equation.replace(" ", "").split("->")[0].split(","), inputs, strict=True

@@ -42,7 +42,10 @@ def test_the_bound_is_checked_for_each_input_shape(monkeypatch):
         ([node("Relu", ["x"], ["y"]), node("Relu", ["x"], ["y"])], "taken"),
         ([node("Cast", ["x"], ["y"], to=TensorProto.STRING)], "plain numbers"),
         ([node("MaxPool", ["x"], ["y"], kernel_shape=[1], strides=[0])], "below 1"),
-        ([node("Einsum", ["x"] * 3, ["y"], equation="ab,cd,ef->")], "over two"),
+        (
+            [node("Einsum", ["x"] * 11, ["y"], equation="ab,cd,ef,gh,ij,kl,mn,op,qr,st,uv->")],
+            "of tensors",
+        ),
         ([node("RandomNormal", [], ["y"], shape=[1])], "no bound"),
         ([node("Relu", ["later"], ["y"]), node("Relu", ["x"], ["later"])], "cannot be run"),
     ],
@@ -81,6 +84,8 @@ def test_ordinary_pytorch_layers_pass():
 
     from lfpae.training.freezing import decoder_onnx
 
+    kept = torch.arange(16) % 2 == 0
+
     class Decoder(nn.Module):
         def __init__(self):
             super().__init__()
@@ -97,6 +102,8 @@ def test_ordinary_pytorch_layers_pass():
         def forward(self, latents):
             x = self.recurrent(self.layers(latents.flatten(1)))[0]
             x = functional.pad(x, (1, 1)).repeat(1, 2, 1).cumsum(1)
+            x = x[:, kept] @ torch.eye(10) + functional.one_hot(x.argmax(-1), 10)[:, kept]
+            x = torch.einsum("nab,ncb,ncd->nad", x, x, x).tanh()
             first, second = x.view(x.shape[0], x.shape[1] // 2, -1).chunk(2, -1)
             return torch.einsum("...ab,...cb->...ac", first, second) + torch.arange(x.shape[1] // 2)
 
