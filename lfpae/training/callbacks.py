@@ -1,15 +1,25 @@
 """What happens around the steps of a stage: progress, the log, and checkpoints."""
 
 import csv
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 
+from lfpae.files import atomic_files
 from lfpae.progress import progress_bar
 
 Row = dict[str, Any]
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    # With `keep`, what a killed run left is not named each round. It goes with the folder.
+    with atomic_files([path], overwrite=True, keep=lambda *_: False) as (partial,):
+        yield partial
 
 
 class StageLog(pl.Callback):
@@ -47,15 +57,19 @@ class StageLog(pl.Callback):
         self._losses.clear()
         if "val_sndr_db" in row:
             self._bar.set_postfix_str(f"validation SNDR {row['val_sndr_db']:.2f} dB", refresh=False)
-        # Renamed into place, so that a kill cannot leave half a checkpoint.
-        unfinished = self.checkpoint.with_suffix(".unfinished")
-        trainer.save_checkpoint(unfinished)
-        if trainer.is_global_zero:
-            unfinished.replace(self.checkpoint)
-            self._write_log()
+        if not trainer.is_global_zero:
+            # Every rank takes part; only the first writes.
+            trainer.save_checkpoint(self.checkpoint)
+            return
+        with _replacing(self.checkpoint) as partial:
+            trainer.save_checkpoint(partial)
+            if not partial.stat().st_size:  # Lightning swallows this error.
+                raise PermissionError("permission was denied")
+        self._write_log()
 
     def _write_log(self) -> None:
-        with self.checkpoint.with_suffix(".csv").open("w", newline="") as file:
+        log_path = self.checkpoint.with_suffix(".csv")
+        with _replacing(log_path) as partial, partial.open("w", newline="") as file:
             writer = csv.DictWriter(file, list({key: None for row in self.rows for key in row}))
             writer.writeheader()
             writer.writerows(self.rows)
