@@ -6,7 +6,7 @@ Each takes the value and `what`, its name in a message, and returns it in its pr
 import math
 import re
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -28,8 +28,9 @@ def refusal(what: str, expected: str, value: Any) -> LfpaeError:
     return LfpaeError(f"{what} must be {expected}, not {reprlib.repr(value)}.")
 
 
-def listing(items: Sequence[str], most: int = 8) -> str:
+def listing(names: Iterable[str], most: int = 8) -> str:
     """For a message: the first few, with nothing in them that a terminal would obey."""
+    items = list(names)
     shown = ", ".join(item if item.isprintable() and item else repr(item) for item in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 

@@ -75,6 +75,14 @@ def member(group: "h5py.Group", path: str, name: str, _links: int = 0) -> Any:
     return checked(node, name)
 
 
+def dataset_at(group: "h5py.Group", path: str, name: str) -> Any:
+    """As `member`, but None for anything other than a dataset with a shape."""
+    import h5py
+
+    found = member(group, path, name)
+    return found if isinstance(found, h5py.Dataset) and found.shape is not None else None
+
+
 def checked(node: Any, name: str) -> Any:
     """For what `member` did not give, such as the target of a reference or a visited object."""
     import h5py

@@ -1,5 +1,6 @@
 """Counts to an NWB 2 file, through pynwb. The file states only what is known."""
 
+import json
 import math
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,11 +15,16 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import MissingLibraryError
+from lfpae.recordings.info_json import info_to_json
 from lfpae.recordings.recording import SignalInfo
 from lfpae.recordings.sparse_file import SparseFile
 
 # NWB requires a start time, and a .lfpz has none.
 UNKNOWN_START = datetime(1970, 1, 1, tzinfo=UTC)
+SERIES_NAME = "ElectricalSeries"
+# In `scratch`: what NWB has no place for, such as the ADC's width and the labels' types.
+DESCRIPTION_NAME = "lfpae_signal"
+SYNTHETIC_KEYWORD = "synthetic"
 _VOLTS_A_MICROVOLT = 1e-6
 
 
@@ -55,11 +61,19 @@ def nwb_caveats(info: SignalInfo, segments: int, session: NwbSession) -> list[st
         )
     if info.gain_uv is None:
         caveats.append("The gain is unknown: the data are counts, and their conversion is NaN.")
-    elif _units(info).shifts is not None:
+        if (info.stored_scale, info.stored_offset) != (1, 0):
+            numbers = f"counts × {info.stored_scale:.15g} + {info.stored_offset:.15g}"
+            caveats.append(f"The original file's numbers were {numbers}.")
+    elif count_shifts(info) is not None:
         caveats.append("NWB has one offset for all channels, so each one's own is in its data.")
     if segments > 1:
         caveats.append("The pauses between segments are unknown: their times run on without any.")
     return caveats
+
+
+def count_shifts(info: SignalInfo) -> np.ndarray | None:
+    """What is added to each channel's counts in the file, if anything."""
+    return _units(info).shifts
 
 
 def write_nwb(
@@ -134,7 +148,7 @@ def _described(
         identifier=str(uuid.uuid4()),
         session_start_time=session.start_time or UNKNOWN_START,
         notes=caveats,
-        keywords=["synthetic"] if info.synthetic else None,
+        keywords=[SYNTHETIC_KEYWORD] if info.synthetic else None,
         was_generated_by=[["lfpae", version("lfpae")]],
     )
     unknown = "NWB requires this, and the compressed file does not describe it."
@@ -152,7 +166,7 @@ def _described(
             enforce_unique_id=False,  # They are, and the check takes quadratic time.
         )
     series = ElectricalSeries(
-        name="ElectricalSeries",
+        name=SERIES_NAME,
         description=origin,
         comments=caveats or "no comments",
         data=data,
@@ -164,6 +178,8 @@ def _described(
         rate=float(info.fs_hz),
     )
     nwb.add_acquisition(series)
+    stored = json.dumps(info_to_json(info))
+    nwb.add_scratch(stored, name=DESCRIPTION_NAME, description="JSON, for lfpae to read it again.")
     return nwb
 
 

@@ -45,7 +45,8 @@ def open_recording(
             raise LfpaeError("The array has masked values. Cut them out or fill them in.")
         found = array_source(source.view, name, Facts(), options, like)
     elif is_spikeinterface(source):
-        name, found = "the SpikeInterface recording", read_spikeinterface(source)
+        name = "the SpikeInterface recording"
+        found = read_spikeinterface(source, name, options)
     elif isinstance(source, str | os.PathLike):
         name, found = read_path(Path(source), options, like)
     else:
@@ -80,9 +81,23 @@ def _recording(
         notes += (f"data.fs={info.fs_hz:.10g} overrides the file's {source.facts.fs:.10g} Hz.",)
     if info.gain_uv is None:
         notes += ("No gain is given, so amplitudes are in counts (see data.gain_uv).",)
+    elif options.offset_uv is None:
+        notes += _offset_notes(source, facts, scaling.scale)
     segments = tuple(CountSegment(segment, scaling.scale) for segment in chosen.segments)
     info = _in_counts(info, scaling.scale)
     return replace(chosen, segments=segments, info=info, notes=notes, rounded=scaling.rounded)
+
+
+def _offset_notes(source: Source, facts: Facts, scale: CountScale) -> tuple[str, ...]:
+    """A gain without its offset may put the signal's zero elsewhere than the user expects."""
+    if facts.offset_uv is None and source.dtype.kind == "u" and scale.offset:
+        return (
+            f"No offset is given, so the number 0 is 0 µV. If {scale.offset:.9g} is, set "
+            f"data.offset_uv= to -{scale.offset:.9g} times the gain.",
+        )
+    if facts.gain_uv != source.facts.gain_uv and np.any(facts.offset_uv or 0.0):
+        return ("data.gain_uv overrides the file's gain, but not its offset (see data.offset_uv).",)
+    return ()
 
 
 def _check_contents(source: Source, name: str) -> None:

@@ -5,7 +5,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lfpae.recordings.options import ReadOptions
+from lfpae.recordings.recording import Segment
 from lfpae.recordings.source import Facts, Source
+from lfpae.recordings.vendors.gaps import Clock, split_at_gaps
+from lfpae.recordings.vendors.nwb_times import read_stamps
 
 
 class SpikeInterfaceRecording(Protocol):
@@ -35,23 +39,44 @@ class _Traces:
         )
 
 
-def read_spikeinterface(recording: Any) -> Source:
-    segments = tuple(
-        _Traces(recording, index, samples)
-        for index in range(recording.get_num_segments())
-        if (samples := int(recording.get_num_samples(segment_index=index)))
-    )
+@dataclass(frozen=True, eq=False)
+class _Times:
+    """A segment's times in seconds, a slice at a time."""
+
+    traces: _Traces
+
+    def __len__(self) -> int:
+        return self.traces.samples
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        start, stop, _ = span.indices(len(self))
+        return self.traces.recording.get_times(self.traces.index, start_frame=start, end_frame=stop)
+
+
+def read_spikeinterface(recording: Any, name: str, options: ReadOptions) -> Source:
+    fs_hz = float(recording.get_sampling_frequency())
+    segments: list[Segment] = []
+    notes: list[str] = []
+    for index in range(recording.get_num_segments()):
+        if samples := int(recording.get_num_samples(segment_index=index)):
+            whole, clock = _Traces(recording, index, samples), Clock(fs_hz, 1.0)
+            # Always, since a slice of a recording with pauses does not admit to a time vector.
+            stamps = read_stamps(_Times(whole), samples)
+            parts, said = split_at_gaps(whole, stamps, clock, options.gap_tolerance_ms, name)
+            segments += parts
+            notes += said
     gain_uv, offset_uv = (_by_channel(recording, key) for key in ("gain_to_uV", "offset_to_uV"))
     known = gain_uv is not None and all(gain_uv)
     facts = Facts(
-        fs=float(recording.get_sampling_frequency()),
+        fs=fs_hz,
         gain_uv=gain_uv if known else None,
         offset_uv=offset_uv if known else None,
         channel_names=tuple(map(str, recording.get_channel_ids())),
         # As `open_compressed` marks it.
         synthetic=recording.get_annotation("synthetic") is True,
     )
-    return Source(segments, np.dtype(recording.get_dtype()), recording.get_num_channels(), facts)
+    dtype, channels = np.dtype(recording.get_dtype()), recording.get_num_channels()
+    return Source(tuple(segments), dtype, channels, facts, notes=tuple(dict.fromkeys(notes)))
 
 
 def _by_channel(recording: Any, key: str) -> tuple[float, ...] | None:

@@ -161,3 +161,13 @@ def test_a_sidecar_as_people_type_it(save, counts, encoding):
     path.with_suffix(".JSON").write_text(text, encoding=encoding)
     info = open_recording(path).info
     assert (info.fs_hz, info.gain_uv, info.channel_names) == (250, (0.5, 2), ("é", "1"))
+
+
+def test_a_gain_without_its_offset_is_noted(counts, save):
+    def notes(options, **sidecar):
+        path = save((counts + 2048).astype(np.uint16), gain_uv=0.5, **sidecar)
+        return " ".join(open_recording(path, options).notes)
+
+    assert "-2048 times the gain" in notes(ReadOptions())
+    assert "not its offset" in notes(ReadOptions(gain_uv=2), offset_uv=-1024)
+    assert "offset" not in notes(ReadOptions(), offset_uv=-1024) + notes(ReadOptions(offset_uv=0))

@@ -44,3 +44,12 @@ def test_training_and_compressing_take_one(counts, tmp_path):
     lfpae.compress(model, given, tmp_path / "rec.lfpz")
     lfpae.decompress(tmp_path / "rec.lfpz", out=tmp_path / "back.npy")
     np.testing.assert_array_equal(np.load(tmp_path / "back.npy"), given.get_traces())
+
+
+def test_a_pause_in_the_time_vector_splits_a_segment(counts, read_all):
+    given = core.NumpyRecording(counts, 1000.0)
+    given.set_times(np.arange(600) / 1000 + 0.05 * (np.arange(600) >= 250))
+    recording = lfpae.open_recording(given.frame_slice(100, 600))
+    assert [segment.samples for segment in recording.segments] == [150, 350]
+    np.testing.assert_array_equal(read_all(recording), counts[100:])
+    assert len(lfpae.open_recording(given, settings={"data.gap_tolerance_ms": 60}).segments) == 1

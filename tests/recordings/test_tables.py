@@ -270,3 +270,34 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
+
+
+@pytest.mark.parametrize(
+    ("ids", "values", "indexed"),
+    [
+        ([31, 7, 12], VALUES, False),
+        ([31, 7, 12], VALUES, True),
+        (range(17, 26), np.tile(VALUES, 3).astype(int), False),
+    ],
+)
+def test_electrode_numbers_as_headings_are_no_sample(ids, values, indexed, tmp_path):
+    body = rows(range(len(values)), values) if indexed else bare(values)
+    (tmp_path / "rec.csv").write_text("," * indexed + bare([ids]) + body)
+    recording = open_recording(tmp_path / "rec.csv", ReadOptions(fs=500))
+    np.testing.assert_array_equal(numbers(recording), values)
+    assert recording.info.channel_names == tuple(map(str, ids))
+    assert "taken as headings" in recording.notes[0]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [[0, 0, 0], *VALUES],
+        [[3, 7, 12], *VALUES.astype(int)],
+        np.arange(1, 10) * 1000 + np.tile(VALUES, 3).astype(int) // 20,
+    ],
+)
+def test_a_first_sample_that_only_resembles_headings_is_kept(values, tmp_path):
+    (tmp_path / "rec.csv").write_text(bare(values))
+    recording = open_recording(tmp_path / "rec.csv", ReadOptions(fs=500))
+    np.testing.assert_array_equal(numbers(recording), values)

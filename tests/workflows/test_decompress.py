@@ -340,3 +340,22 @@ def test_a_sidecar_never_passes_to_another_recording_of_the_same_name(tmp_path):
     with pytest.raises(LfpaeError, match="would need it too"):
         lfpae.decompress(LOSSY / "embedded.lfpz", tmp_path / "day.bin", overwrite=True)
     lfpae.decompress(LOSSY / "embedded.lfpz", tmp_path / "day.npy", overwrite=True)
+
+
+@pytest.mark.parametrize("offset_uv", [None, (0.1, -70.3, 1e5 / 3, 0.0)])
+def test_our_nwb_opens_again_with_nothing_lost(pynwb, pack, segments, offset_uv, tmp_path):
+    changes = {"gain_uv": (0.25, 0.1, -3.0, 0.195), "offset_uv": offset_uv, "adc_bits": 12}
+    again = open_recording(lfpae.decompress(pack(**changes), tmp_path / "out.nwb").path)
+    info = again.info
+    assert (info.labels, info.synthetic, info.adc_bits) == (INFO.labels, True, 12)
+    assert not again.rounded
+    np.testing.assert_equal(list(again.chunks(10**9)), segments)
+    np.testing.assert_allclose(info.gain_uv, changes["gain_uv"])
+    np.testing.assert_allclose(info.offset_uv or 0.0, offset_uv or 0.0, atol=1e-9)
+
+
+def test_our_nwb_names_its_losses_and_the_scale_of_its_counts(pynwb, pack, damaged, tmp_path):
+    recovered = lfpae.decompress(damaged, tmp_path / "lost.nwb", recover=True)
+    assert "invalid_times" in " ".join(open_recording(recovered.path).notes)
+    floats = pack(gain_uv=None, stored_dtype="float32", stored_scale=0.25)
+    assert "counts × 0.25 + 0" in " ".join(lfpae.decompress(floats, tmp_path / "out.nwb").notes)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from lfpae.errors import LfpaeError
@@ -15,6 +16,9 @@ _HEAD_LINES = 500
 _HEAD_CHARACTERS = 1 << 18
 # Of equally good ones, the first is taken.
 _DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)
+_ROWS_COMPARED = 10
+# One row of noise in 40,320 has this many values in order.
+_FEWEST_ORDERED_IDS = 8
 
 Row = list[str]
 
@@ -79,6 +83,8 @@ def read_outline(path: Path, decimal: str | None) -> Outline:
     if names and _counts_columns(names):
         notes += ("The first row only numbers the columns, and is taken as their headings.",)
         headings = (Heading(),) * width
+    elif names and _are_ids(names, rows[first:]):
+        notes += ("The first row's whole numbers are unlike the rest, and taken as headings.",)
     top = tuple(_padded(row, width) for row in rows[first : first + 64])
     return Outline(
         encoding, delimiter, numbers[first], headings, max(numeric, default=0) + 1, top, notes
@@ -141,10 +147,10 @@ def _first_row(rows: list[Row], numeric: list[int]) -> int:
     with_numbers = [index for index, row in enumerate(rows) if any(map(_is_number, row))]
     first = next((index for index in with_numbers if is_whole(rows[index])), with_numbers[0])
     # A flawed row at the top is data too, and its flaw must be reported like any other.
-    while first and _is_like_data(rows[first - 1]) and not _is_headings(*rows[first - 1 :][:2]):
+    while first and _is_like_data(rows[first - 1]) and not _is_headings(rows[first - 1 :]):
         first -= 1
     has_headings = first and cells.filled_width(rows[first - 1]) > 1
-    if not has_headings and first + 1 < len(rows) and _is_headings(*rows[first:][:2]):
+    if not has_headings and first + 1 < len(rows) and _is_headings(rows[first:]):
         return first + 1
     return first
 
@@ -159,13 +165,35 @@ def _is_like_data(row: Row) -> bool:
     )
 
 
-def _is_headings(row: Row, below: Row) -> bool:
-    """Whether a row with numbers in it names the columns, as `time,7,12` and `0,1,2` do."""
+def _is_headings(rows: list[Row]) -> bool:
+    """Whether a first row with numbers in it names the columns, as `time,7,12` and `0,1,2` do."""
+    row, below = rows[:2]
+    if _are_ids(row, rows[1:]):
+        return True
     words = [read_heading(cell) for cell in row if cell.strip() and not cell.strip().isdecimal()]
     if words:
         return all(word.is_time or word.is_index or word.is_marker for word in words)
     convincing = len(row) > 2 or (len(row) == 2 and (not row[0] or "." in "".join(below)))
     return convincing and _counts_columns(row) and not _counts_up(below)
+
+
+def _are_ids(row: Row, below: list[Row]) -> bool:
+    """Electrodes' numbers: whole above rows of fractions, or many in order above rows in none."""
+    columns = [column for column, cell in enumerate(row) if cell.strip()]
+    ids = [row[column].strip() for column in columns]
+    if len(ids) < 2 or len(set(ids)) < len(ids) or not all(map(str.isdecimal, ids)):
+        return False
+    under = [[_padded(other, len(row))[c] for c in columns] for other in below[:_ROWS_COMPARED]]
+    if len(under) < _ROWS_COMPARED:
+        return False
+    if all("." in cell or "," in cell for other in under for cell in other):
+        return True
+    return len(ids) >= _FEWEST_ORDERED_IDS and _rises(ids) and not any(map(_rises, under))
+
+
+def _rises(row: Row) -> bool:
+    values = [cells.any_number(cell) for cell in row]
+    return all(a is not None and b is not None and a < b for a, b in pairwise(values))
 
 
 def _counts_up(row: Sequence[str]) -> bool:

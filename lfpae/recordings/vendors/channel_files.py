@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.checks import listing
 from lfpae.recordings.recording import Segment
-from lfpae.recordings.vendors.finding import listed
 from lfpae.recordings.vendors.gaps import Clock, Stamps, split_at_gaps
 from lfpae.recordings.vendors.segments import Joined, Records, Span
 
@@ -22,7 +22,7 @@ def read_channel_files(
     """
     notes = []
     if cut := [file.path.name for file in files if file.spare_bytes]:
-        notes.append(f"The last record is cut off, and left out, in {listed(cut)}.")
+        notes.append(f"The last record is cut off, and left out, in {listing(cut)}.")
     shared = _shared_time(files)
     if any(part.count < file.count for part, file in zip(shared, files, strict=True)):
         shortest = min(files, key=lambda file: file.count).path.name

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.checks import listing
 
+# That a message lists, of recordings or of streams.
+MOST_CHOICES = 20
 _SIGNATURES = {
     "blackrock": rb"NEURALSG|NEURALCD|BRSMPGRP",
     "intan": rb"\x02\x27\x91\xc6|\xac\x27\x91\xd6",
@@ -61,9 +64,5 @@ def only(found: Sequence[Path], given: Path) -> Path:
 
 def several_recordings(found: Sequence[Path], given: Path) -> LfpaeError:
     names = [str(p.relative_to(given)) if p.is_relative_to(given) else p.name for p in found]
-    return LfpaeError(f"{given} stands for several recordings. Give one of them: {listed(names)}.")
-
-
-def listed(names: Iterable[str], most: int = 20) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    choices = listing(names, MOST_CHOICES)
+    return LfpaeError(f"{given} stands for several recordings. Give one of them: {choices}.")

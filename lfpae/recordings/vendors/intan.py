@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.checks import listing
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo
 from lfpae.recordings.source import Source
-from lfpae.recordings.vendors.finding import files_in, is_kind, kind_of, listed, only
+from lfpae.recordings.vendors.finding import files_in, is_kind, kind_of, only
 from lfpae.recordings.vendors.gaps import Clock, Stamps, record_stamps, split_at_gaps
 from lfpae.recordings.vendors.neo_source import parsing
 from lfpae.recordings.vendors.segments import (
@@ -188,7 +189,7 @@ def _saved_channels(header: _Header, kind: _Kind) -> tuple[dict[str, Channel], l
             f"{kind.channel_file_prefix}-*.dat files, beside it."
         )
     missing = [name for name in channels if name not in saved]
-    return saved, [f"Left out, as their files are missing: {listed(missing)}."] if missing else []
+    return saved, [f"Left out, as their files are missing: {listing(missing)}."] if missing else []
 
 
 def _beside(

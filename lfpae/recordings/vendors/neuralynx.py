@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.checks import listing
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
 from lfpae.recordings.source import Source
 from lfpae.recordings.vendors.channel_files import read_channel_files
-from lfpae.recordings.vendors.finding import files_in, is_kind, listed
+from lfpae.recordings.vendors.finding import files_in, is_kind
 from lfpae.recordings.vendors.gaps import Clock
 from lfpae.recordings.vendors.neo_source import parsing
 from lfpae.recordings.vendors.segments import Records
@@ -48,7 +49,7 @@ def read_neuralynx(path: Path, options: ReadOptions, like: SignalInfo | None) ->
                 f"{path.name} holds no samples: nothing was recorded, or it is cut off. "
                 "Give another recording."
             )
-        notes.append(f"Left out, as they hold no samples: {listed(empty)}.")
+        notes.append(f"Left out, as they hold no samples: {listing(empty)}.")
 
     # A recording that goes on in new files numbers them: CSC1.ncs, then CSC1_0001.ncs.
     names = {file.stem for file in files}

@@ -10,13 +10,21 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import LfpaeError
-from lfpae.recordings.hdf5 import DatasetSegment, hdf5_errors, is_hdf5, member, open_hdf5, text
+from lfpae.recordings.hdf5 import (
+    DatasetSegment,
+    dataset_at,
+    hdf5_errors,
+    is_hdf5,
+    member,
+    open_hdf5,
+    text,
+)
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo, default_channel_names
 from lfpae.recordings.source import Source
 from lfpae.recordings.vendors.finding import files_in, kind_of, only
 from lfpae.recordings.vendors.gaps import Clock, split_at_gaps
-from lfpae.recordings.vendors.nwb_segments import segment_bounds
+from lfpae.recordings.vendors.nwb_decoded import as_written, segment_bounds
 from lfpae.recordings.vendors.nwb_times import estimate_rate, read_stamps
 from lfpae.recordings.vendors.streams import (
     Channel,
@@ -117,15 +125,8 @@ def _is_neural(where: str, series: Any) -> bool:
     )
 
 
-def _dataset(group: Any, key: str, name: str) -> Any:
-    import h5py
-
-    found = member(group, key, name)
-    return found if isinstance(found, h5py.Dataset) and found.shape is not None else None
-
-
 def _open(series: Any, neural: bool, options: ReadOptions, name: str) -> Signal:
-    data = _dataset(series, "data", name)
+    data = dataset_at(series, "data", name)
     if data is None or data.ndim not in (1, 2) or data.dtype.kind not in "iuf":
         raise LfpaeError(
             f"{series.name} in {name} is not numbers by time and channel. "
@@ -133,17 +134,17 @@ def _open(series: Any, neural: bool, options: ReadOptions, name: str) -> Signal:
         )
     if not data.id.get_storage_size():
         raise LfpaeError(f"{series.name} in {name} is empty: no samples were written to it.")
-    timestamps = _dataset(series, "timestamps", name)
+    timestamps = dataset_at(series, "timestamps", name)
     if timestamps is not None and (not timestamps.ndim or timestamps.shape[1:] not in ((), (1,))):
         raise LfpaeError(f"The timestamps of {name} have shape {timestamps.shape}. Write a column.")
-    time_axis = _time_axis(data, timestamps, _dataset(series, "electrodes", name), options)
+    time_axis = _time_axis(data, timestamps, dataset_at(series, "electrodes", name), options)
     notes = [f"Shape {data.shape} is read as channels by samples (see data.layout)."] * time_axis
     count = data.shape[1 - time_axis] if data.ndim == 2 else 1
     check_header(name, count)
 
     whole = DatasetSegment(data, name, 0, data.shape[time_axis], time_axis)
     segments: list[Segment] = [whole]
-    start = _dataset(series, "starting_time", name)
+    start = dataset_at(series, "starting_time", name)
     fs_hz = None if start is None else _number(start, "rate", math.nan)
     fs_hz = fs_hz if fs_hz and 0 < fs_hz < math.inf else None
     if timestamps is not None and timestamps.id.get_storage_size():
@@ -158,9 +159,8 @@ def _open(series: Any, neural: bool, options: ReadOptions, name: str) -> Signal:
     elif fs_hz and not time_axis and start.shape == ():
         bounds = segment_bounds(series.file, float(start[()]), fs_hz, whole.samples, name)
         segments = [DatasetSegment(data, name, a, b - a, 0) for a, b in pairwise(bounds)]
-    return Signal(
-        segments, fs_hz, _channels(series, data, count, neural, name), notes, data.dtype.name
-    )
+    channels = _channels(series, data, count, neural, name)
+    return as_written(Signal(segments, fs_hz, channels, notes, data.dtype.name), series, name)
 
 
 def _time_axis(data: Any, timestamps: Any, electrodes: Any, options: ReadOptions) -> int:
@@ -180,7 +180,7 @@ def _number(dataset: Any, attribute: str, default: float) -> float:
 def _channels(series: Any, data: Any, count: int, neural: bool, name: str) -> list[Channel]:
     """The value = the number × conversion × channel_conversion + offset."""
     gains = np.full(count, _number(data, "conversion", 1.0))
-    if (factors := _dataset(series, "channel_conversion", name)) is not None:
+    if (factors := dataset_at(series, "channel_conversion", name)) is not None:
         if factors.size != count:
             raise LfpaeError(
                 f"{name} has {factors.size:,} values of channel_conversion for {count:,} channels. "
@@ -197,12 +197,12 @@ def _channels(series: Any, data: Any, count: int, neural: bool, name: str) -> li
 
 
 def _electrode_names(series: Any, count: int, name: str) -> tuple[str, ...] | None:
-    rows = _dataset(series, "electrodes", name)
+    rows = dataset_at(series, "electrodes", name)
     if rows is None or rows.shape != (count,) or rows.dtype.kind not in "iu":
         return None
     indices = rows[()].tolist()
     for column in ("channel_name", "label"):
-        table = _dataset(series, f"/general/extracellular_ephys/electrodes/{column}", name)
+        table = dataset_at(series, f"/general/extracellular_ephys/electrodes/{column}", name)
         if table is not None and table.ndim == 1 and 0 <= min(indices) <= max(indices) < len(table):
             names = tuple(text(table[index]) for index in indices)
             if len(set(names)) == count and all(names):

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.checks import listing
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo
 from lfpae.recordings.source import Source
 from lfpae.recordings.vendors.channel_files import read_channel_files
-from lfpae.recordings.vendors.finding import files_in, listed, only
+from lfpae.recordings.vendors.finding import files_in, only
 from lfpae.recordings.vendors.gaps import Clock, record_stamps, split_at_gaps
 from lfpae.recordings.vendors.neo_source import NeoSegment, neo_channels, parsing
 from lfpae.recordings.vendors.segments import Records, cut_off
@@ -96,7 +97,7 @@ def _read_original(files: list[Path], name: str, options: ReadOptions) -> Source
         )
         for (_, source, kind, fs_hz), part in sorted(parts.items())
     ]
-    notes = [f"Left out, as they hold no samples: {listed(empty)}."] if empty else []
+    notes = [f"Left out, as they hold no samples: {listing(empty)}."] if empty else []
     return read_stream(streams, name, options.stream, notes)
 
 

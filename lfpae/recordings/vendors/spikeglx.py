@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.checks import listing
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
 from lfpae.recordings.source import Source
-from lfpae.recordings.vendors.finding import files_in, listed, only
+from lfpae.recordings.vendors.finding import files_in, only
 from lfpae.recordings.vendors.gaps import Clock, split_at_gaps
 from lfpae.recordings.vendors.neo_source import parsing
 from lfpae.recordings.vendors.segments import Joined, Records, RecordSegment, cut_off, frames
@@ -63,7 +64,7 @@ def _is_meta(file: Path) -> bool:
 def read_spikeglx(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
     files, notes = _meta_files(path), []
     if lone := [file for file in files if not file.with_suffix(".bin").is_file()]:
-        names = listed(file.with_suffix(".bin").name for file in lone)
+        names = listing(file.with_suffix(".bin").name for file in lone)
         if lone == files:
             raise LfpaeError(f"{names} is missing. Put it beside its .meta file.")
         notes.append(f"Left out, as they are missing: {names}.")

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.checks import listing
 from lfpae.recordings.recording import MAX_CHANNELS, Segment
 from lfpae.recordings.source import Facts, Source
-from lfpae.recordings.vendors.finding import listed
+from lfpae.recordings.vendors.finding import MOST_CHOICES
 
 _PREFIXES_UV = {
     **{"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3},
@@ -46,6 +47,8 @@ class Signal:
     channels: Sequence[Channel]
     notes: Sequence[str] = ()
     dtype: str = "int16"
+    # Whatever else the file says, beside its rate and its channels.
+    facts: Facts = field(default_factory=Facts)
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ def read_stream(
             f"The parts of {name} differ in their channels, gains or rate. Give them one by one."
         )
     others = dict.fromkeys(repr(stream.name) for stream in streams if stream.name != chosen.name)
-    choice = f" data.stream= chooses another: {listed(others)}." if others else ""
+    choice = f" data.stream= chooses another: {listing(others, MOST_CHOICES)}." if others else ""
     said = [f"Reading the stream {chosen.name!r}.{choice}"]
 
     columns = [i for i, channel in enumerate(first.channels) if channel.electrode]
@@ -89,8 +92,8 @@ def read_stream(
         columns = list(range(len(first.channels)))
         said.append("Its channels do not look like electrodes, and are taken as they are.")
     elif left_out := [channel.name for channel in first.channels if not channel.electrode]:
-        said.append(f"Left out, as they are not electrodes: {listed(left_out)}.")
-    facts, unit_notes = _facts([first.channels[i] for i in columns], first.fs_hz)
+        said.append(f"Left out, as they are not electrodes: {listing(left_out)}.")
+    facts, unit_notes = _facts([first.channels[i] for i in columns], first)
     said += [*unit_notes, *notes, *(note for part in parts for note in part.notes)]
 
     dtype = np.dtype(first.dtype)
@@ -117,24 +120,24 @@ def _choose(streams: Sequence[Stream], name: str, wanted: str | None) -> Stream:
     if len({stream.name for stream in fitting}) == 1:
         return fitting[0]
     problem = "several streams" if fitting else f"no stream {wanted!r}"
-    choices = listed(dict.fromkeys(repr(stream.name) for stream in streams))
+    choices = listing(dict.fromkeys(repr(stream.name) for stream in streams), MOST_CHOICES)
     raise LfpaeError(f"{name} has {problem}. Set data.stream= to one of {choices}.")
 
 
-def _facts(channels: Sequence[Channel], fs_hz: float | None) -> tuple[Facts, list[str]]:
-    names = tuple(channel.name for channel in channels)
+def _facts(channels: Sequence[Channel], signal: Signal) -> tuple[Facts, list[str]]:
+    facts = replace(signal.facts, fs=signal.fs_hz, channel_names=tuple(c.name for c in channels))
     sizes = [microvolts_in(channel.unit) for channel in channels]
     gains = tuple(c.gain * (size or 1.0) for c, size in zip(channels, sizes, strict=True))
     offsets = tuple(c.offset * (size or 1.0) for c, size in zip(channels, sizes, strict=True))
     if not (any(sizes) and all(gains) and np.isfinite([gains, offsets]).all()):
-        return Facts(fs=fs_hz, channel_names=names), []
+        return facts, []
     foreign = [
         f"{channel.name} ({channel.unit or 'no unit'})"
         for channel, size in zip(channels, sizes, strict=True)
         if size is None
     ]
-    notes = [f"In their own units, not µV: {listed(foreign)}."] if foreign else []
-    return Facts(fs=fs_hz, gain_uv=gains, offset_uv=offsets, channel_names=names), notes
+    notes = [f"In their own units, not µV: {listing(foreign)}."] if foreign else []
+    return replace(facts, gain_uv=gains, offset_uv=offsets), notes
 
 
 @dataclass(frozen=True, eq=False)
