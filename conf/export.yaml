@@ -6,8 +6,9 @@ defaults:
 
 out: null
 overwrite: false
-# Built into the C encoder, with the meanings that they have for `compress`.
+# Rate control as for `compress`, built into the C encoder.
 ratio: null
+# The cap on a window's payload, built in likewise.
 max_packet_bytes: null
 # A recording whose start gives the golden vectors. null: synthetic signal and extreme values.
 vectors: null

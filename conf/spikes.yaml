@@ -33,7 +33,7 @@ decoding_bin_ms: 50.0
 vary:
   symbols: [2, 3, 5, 9]
   spike_error_rate: [0.0001, 0.001, 0.003, 0.01, 0.03, 0.1]
-  # These two damage link_codec's real stream, which has a packet for each bin and no checksum.
+  # This and packet_loss damage link_codec's real stream: a packet for each bin, and no checksum.
   bit_error_rate: [0.0001, 0.001, 0.01, 0.1]
   packet_loss: [0.01, 0.1, 0.3]
   front_end:

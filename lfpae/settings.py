@@ -3,6 +3,7 @@
 import difflib
 import math
 import os
+import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -61,6 +62,20 @@ def group_choices(command: str) -> dict[str, list[str]]:
     return groups
 
 
+def config_files(command: str, overrides: Overrides) -> list[tuple[str, Path]]:
+    """The files that make up a command's settings, in order, each with the key that it fills."""
+    from hydra.core.global_hydra import GlobalHydra
+    from hydra.types import RunMode
+
+    choices = [line for line in override_lines(overrides) if _key(line) in group_choices(command)]
+    with own_hydra():
+        loader = GlobalHydra.instance().config_loader()
+        used = loader.compute_defaults_list(command, choices, RunMode.RUN).defaults
+    conf = shipped_folder("conf")
+    files = [(entry.package or "", conf / f"{entry.config_path}.yaml") for entry in used]
+    return [(package, path) for package, path in files if path.is_file()]  # not Hydra's own
+
+
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """{"a": {"b": 1}} as {"a.b": 1}."""
     flat: dict[str, Any] = {}
@@ -111,8 +126,12 @@ def _compose(command: str, lines: list[str]) -> Settings:
         settings: Any = OmegaConf.to_container(compose(command, lines), resolve=True)
     except (HydraException, OmegaConfBaseException) as error:
         cause = str(error.__cause__ or error).partition("\n")[0]
-        if "Ambiguous value" in cause:
-            cause += ". To sweep over the values, add -m."
+        if several := re.match(r"Ambiguous value for argument '(.*?)=(.*)'", cause):
+            key, values = several.groups()
+            sweep = " To sweep over them, add -m." if command in ("train", "evaluate") else ""
+            raise LfpaeError(
+                f"Cannot apply several values to {key}. For a list, write {key}=[{values}].{sweep}"
+            ) from error
         raise LfpaeError(
             f"Cannot apply the settings: {cause}\n"
             "Write a list as key=[a,b], and text with spaces or signs as \"key='a b'\"."

@@ -4,9 +4,9 @@ model:
   name: dense_ae
   family: dense_ae
   features: 8  # F: latents for each sample
-  recurrent_units: 128  # R
+  recurrent_units: 128  # R: the width of the decoder's recurrent layer
   alpha: 1  # each sample takes one channel in alpha, in rotation
-  activation: tanh  # or hardtanh
+  activation: tanh  # tanh or hardtanh
   output_fraction_bits: 8  # the k of Q2.k, so 10 bits a latent
   window: 320  # rounded up to whole rotations
   lowpass_hz: null  # a second-order Butterworth before the encoder; the paper has 300

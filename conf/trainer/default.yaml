@@ -3,7 +3,7 @@ steps: 1000
 epochs: null  # if given, replaces steps; an epoch is the training part's length in windows
 learning_rate: 0.001  # the peak of Adam's one-cycle schedule
 batch_size: 16
-loss: mae  # or mse
+loss: mae  # mae or mse
 gradient_clip: 1.0  # the largest gradient norm; 0 for no limit
 freeze_norms_at: null  # the step from which batch norms use running statistics
 max_steps: null  # caps every stage, for a quick run

@@ -64,7 +64,8 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
             overrides.append(word)
         elif word.startswith("-"):
             raise LfpaeError(
-                f"There is no option {word}. Write a setting as name=value, such as overwrite=true."
+                f"There is no option {word}. Write a setting as name=value, with no dashes, "
+                "such as out=PATH or overwrite=true."
             )
         elif not word:
             raise LfpaeError("An argument is empty. Give a path in its place.")

@@ -8,7 +8,9 @@ from lfpae.workflows.info import InfoResult, info
 
 def _recording_rows(facts: Facts) -> list[Row]:
     name = text.labelled(facts["recording"], facts["synthetic"])
-    return [("Recording", name), *text.signal_rows(facts), ("Stored as", facts["dtype"])]
+    channels, *others = text.signal_rows(facts)
+    stored = ("Stored as", facts["dtype"])
+    return [("Recording", name), channels, text.names_row(facts), *others, stored]
 
 
 def _model_rows(facts: Facts) -> list[Row]:
@@ -49,7 +51,8 @@ def _model_name(facts: Facts) -> str:
 
 def _rows(result: InfoResult) -> list[Row]:
     rows_of = {"recording": _recording_rows, "model": _model_rows, "lfpz": _lfpz_rows}
-    notes = [("Note", note) for note in result.facts.get("notes", ())]
+    label = "Source's note" if result.kind == "lfpz" else "Note"
+    notes = [(label, note) for note in result.facts.get("notes", ())]
     return rows_of[result.kind](result.facts) + notes
 
 

@@ -9,14 +9,16 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import lfpae
 from lfpae.cli.arguments import Arguments, parse_arguments
+from lfpae.cli.help import command_help
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.reports.text import format_rows
-from lfpae.settings import compose_settings, flatten, group_choices, nearest_names
+from lfpae.settings import nearest_names
 
 if TYPE_CHECKING:
     from lfpae.cli.command import Command
@@ -98,7 +100,7 @@ def _respond(words: list[str]) -> str:
         raise LfpaeError(f"There is no command {name!r}. {cure}")
     command: Command = import_module(f"lfpae.cli.{name}").COMMAND
     if arguments.wants_help:
-        return _command_help(name, command, arguments)
+        return command_help(name, command, () if arguments.wants_sweep else arguments.overrides)
     if arguments.wants_sweep:
         command = import_module("lfpae.cli.multirun").sweeping_command(name)
     _check_arguments(name, command, arguments)
@@ -126,6 +128,19 @@ def _check_arguments(name: str, command: "Command", arguments: Arguments) -> Non
         raise LfpaeError(f"{name} writes no file, so leave out out=.\n{usage}")
     if arguments.init is not None and "init=" not in command.usage:
         raise LfpaeError(f"Only train starts from a model, so leave out init=.\n{usage}")
+    if model := _misplaced_model(command, arguments):
+        raise LfpaeError(f"{model} is a model, in another path's place. Check the order.\n{usage}")
+
+
+def _misplaced_model(command: "Command", arguments: Arguments) -> Path | None:
+    """A common slip, as `compare` and `decompress` take the model last and the others first."""
+    places = [word.strip("[].") for word in command.usage.split() if "=" not in word]
+    if "MODEL" not in places:
+        return None
+    from lfpae.container.model_folder import is_model_folder
+
+    others = (path for at, path in zip(places, arguments.paths, strict=False) if at != "MODEL")
+    return next(filter(is_model_folder, others), None)
 
 
 def _overview() -> str:
@@ -136,23 +151,9 @@ def _overview() -> str:
         "  --json      Print one JSON object on stdout, and all else on stderr\n"
         "  -m          With train or evaluate: run every combination of name=a,b settings\n"
         "  --help      After a command: its arguments and settings\n"
-        "  --version   Print the version"
+        "  --version   Print the version\n\n"
+        "Start with `lfpae demo`, or with `lfpae info` on the file or folder that your rig wrote."
     )
-
-
-def _command_help(name: str, command: "Command", arguments: Arguments) -> str:
-    overrides = () if arguments.wants_sweep else arguments.overrides
-    groups = [f"{group}={'|'.join(names)}" for group, names in group_choices(name).items()]
-    values = [
-        f"{key}={value if isinstance(value, str) else json.dumps(value, separators=(',', ':'))}"
-        for key, value in flatten(compose_settings(name, overrides)).items()
-    ]
-    choices = [line for line in groups if not line.endswith(("=", "=default"))]
-    sections = [f"Usage: lfpae {name} {command.usage} [--json]", command.description]
-    for title, lines in (("Choices:", choices), ("Settings, with their values:", values)):
-        if lines:
-            sections.append("\n  ".join([title, *lines]))
-    return "\n\n".join(sections)
 
 
 @contextmanager

@@ -96,7 +96,7 @@ def _summary(manifest: Manifest) -> list[str]:
         "Vectors": f"{vectors['packets']} windows of {source}; "
         f"each layer's output for the first {vectors['layer_windows']}",
     }
-    checks = ((f"`{name}`", markdown_text(result)) for name, result in manifest["checks"].items())
+    checks = ((f"`{name}`", result) for name, result in manifest["checks"].items())
     held = [name for name in _FILES if any(file.startswith(name) for file in manifest["files"])]
     return [
         f"# {markdown_text(manifest['model'])}, exported by lfpae",

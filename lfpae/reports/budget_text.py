@@ -84,7 +84,9 @@ def _legend_rows(facts: Facts) -> list[Row]:
         rows.append(("Model's processing", model["processing_source"]))
     if changed := [key for key, value in facts["constants"].items() if value["set_by_user"]]:
         rows.append(("Set by you", ", ".join(changed)))
-    rows += [("Note", note) for note in facts["notes"]]
+    # The recording's own were shown when it was opened.
+    shown = facts["model"]["recording_notes"] if facts["model"] else ()
+    rows += [("Note", note) for note in facts["notes"] if note not in shown]
     return [*rows, ("Sources", "--json gives every constant with its source")]
 
 

@@ -8,6 +8,10 @@ from lfpae.reports.text import Facts, Row, labelled
 
 FEATURES = {"counts": "Spike counts", "esa": "Spiking envelope"}
 MEASURES = {"correlation": "Velocity correlation", "accuracy": "Direction accuracy"}
+KEY = (
+    "eed, ded and ged are explicit, delta and group event-driven codes; the others send every "
+    "channel in each bin. Values saturate at S − 1."
+)
 STUDIES = {
     "bin_ms": "Bin width, ms",
     "symbols": "Symbols, S",
@@ -107,6 +111,8 @@ def spikes_rows(facts: Facts) -> list[Row]:
     rows = [("Recording", subject(facts))]
     for table in rate_tables(facts):
         rows += [(table.title, "Payload bits a second and channel"), *_lines(table)]
+    if facts["rates"]:
+        rows.append(("Key", KEY))
     if text := verdict(facts):
         rows.append(("Best", text))
     if facts["decoding"]:

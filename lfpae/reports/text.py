@@ -11,11 +11,14 @@ _MOST_LISTED = 10
 
 def format_rows(rows: Sequence[Row], indent: int = 0) -> str:
     width = max(len(label) for label, _ in rows) + 2
-    return "\n".join(f"{' ' * indent}{label:<{width}}{printable(text)}" for label, text in rows)
+    lines = (f"{' ' * indent}{label:<{width}}{printable(text)}" for label, text in rows)
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def labelled(name: str, synthetic: bool) -> str:
-    return f"{name} (synthetic data)" if synthetic else name
+    if not synthetic:
+        return name
+    return "synthetic data" if name == "synthetic" else f"{name} (synthetic data)"
 
 
 def signal_rows(facts: Facts) -> list[Row]:
@@ -27,6 +30,11 @@ def signal_rows(facts: Facts) -> list[Row]:
     if isinstance(gain, list):
         return [*rows, ("Gain", f"{min(gain):g} to {max(gain):g} µV a count")]
     return [*rows, ("Gain", "unknown" if gain is None else f"{gain:g} µV a count")]
+
+
+def names_row(facts: Facts) -> Row:
+    names = facts["channel_names"]
+    return "Names", _listed(names) + ("; --json lists all" if len(names) > _MOST_LISTED else "")
 
 
 def evaluation_rows(facts: Facts, part: str = "") -> list[Row]:

@@ -46,7 +46,8 @@ def draw_traces(
         signal_axes.set_ylabel("counts" if info.gain_uv is None else "µV")
         error_axes.set_title("Error (original − decoded)", loc="left")
     if channels:
-        axes[0, 0].legend(loc="upper right", ncols=2)
+        # Beside the title, where it covers no trace.
+        axes[0, 0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
     for bottom in axes[-1]:
         bottom.set_xlabel("Time (ms)")
         bottom.margins(x=0)

@@ -67,6 +67,7 @@ def model_line(
         "fs": model.signal.fs_hz,
         "model_synthetic": model.signal.synthetic,
         "recording": measured_on,
+        "recording_notes": [] if recording is None else list(recording.notes),
         "synthetic": synthetic,
         "simulated": simulated,
     }

@@ -84,8 +84,10 @@ def decompress(
             recording = time_span(recording, start, stop)
         info, lengths = recording.info, tuple(segment.samples for segment in recording.segments)
         session = NwbSession(_origin(decoded), start_time, start / info.fs_hz)
-        notes = header.notes + tuple(() if sidecar else nwb_caveats(info, len(lengths), session))
-        for note in notes:
+        caveats = tuple(() if sidecar else nwb_caveats(info, len(lengths), session))
+        for note in header.notes:
+            log.info("The source of %s: %s", recording.name, note)
+        for note in caveats:
             log.info("%s: %s", recording.name, note)
         with atomic_files(outputs, chosen["overwrite"]) as partials:
             gaps = tuple(_gaps_within(decoded.gaps(), header, start, stop))
@@ -97,7 +99,7 @@ def decompress(
                 _WITH_SIDECAR[path.suffix.lower()](partials[0], partials[1], *content)
     if lost := sum(gap.stop - gap.start for gap in gaps):
         log.warning("Warning: %d of %d samples are lost, and written as zeros.", lost, stop - start)
-    return DecompressResult(path, sidecar, info, lengths, gaps, notes, start)
+    return DecompressResult(path, sidecar, info, lengths, gaps, header.notes + caveats, start)
 
 
 def _sidecar_for(path: Path, start_time: datetime | None) -> Path | None:

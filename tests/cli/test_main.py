@@ -38,6 +38,34 @@ def test_help_and_version(run):
     assert (run("help"), run("help", "train")) == (run("--help"), run("train", "--help"))
 
 
+@pytest.mark.parametrize(
+    ("line", "shown"),
+    [
+        ("info", "data.fs=null samples a second"),
+        ("compress", "embed=true Store the decoder in the file"),
+        ("evaluate", "link.packet_loss=0.0 the chance that each packet is lost link.seed=0 data."),
+        ("train", "trainer.steps=600 trainer.epochs=null if given"),
+        ("train model.block_windows=1", "model.block_windows=1 windows between resets"),
+    ],
+)
+def test_help_explains_the_settings(run, line, shown):
+    assert shown in " ".join(run(*line.split(), "--help")[1].split())
+
+
+def test_info_names_the_channels(run, synthetic_npy):
+    out = run("info", synthetic_npy, "data.channels=[5,2]")[1]
+    assert "Names ch5, ch2 Sampling" in " ".join(out.split())
+
+
+def test_a_recordings_note_is_shown_once_and_as_its_own(run, tiny_model, synthetic_npy):
+    np.save("float.npy", np.load(synthetic_npy).astype(float))
+    source, note = ("float.npy", "data.fs=2000"), "The float64 values become counts"
+    _, out, err = run("budget", tiny_model, *source, "model.processing.uw=1")
+    assert (out + err).count(note) == 1
+    run("compress", tiny_model, *source, "out=x.lfpz")
+    assert f"The source of x.lfpz: {note}" in run("decompress", "x.lfpz", "out=x.npy")[2]
+
+
 def test_round_trip_through_awkward_paths(run, tiny_model, synthetic_npy):
     name = "gain=2, [day 1] 脳"
     for suffix in (".npy", ".json"):
@@ -105,7 +133,12 @@ def test_a_flat_recording_gives_null_scores(run, either_model):
         ("train REC out=m seed=-1", "seed must be"),
         ("train REC out=m model=ds_cae1 ratio=200", "by design"),
         ("evaluate MODEL REC out=x", "writes no file"),
-        ("evaluate REC MODEL", "not a model folder"),
+        ("evaluate REC MODEL", "Check the order.\nUsage: lfpae evaluate MODEL REC"),
+        ("evaluate REC REC", "not a model folder"),
+        ("compare MODEL REC out=x", "Check the order.\nUsage: lfpae compare REC [MODEL"),
+        ("decompress MODEL LFPZ out=x.npy", "Check the order"),
+        ("info REC data.channels=0,1", "write data.channels=[0,1].\n"),
+        ("train REC out=m seed=0,1", "add -m"),
         ("evaluate MODEL LFPZ", "lfpae decompress"),
         ("compress MODEL REC out=x ratio=high", "ratio must be"),
         ("compress MODEL REC out=x ratio=100", "by design"),
