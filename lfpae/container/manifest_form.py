@@ -6,9 +6,11 @@ Only what some command reads is named here. Any other key may hold anything.
 from collections.abc import Callable
 from typing import Any
 
-from lfpae.container.stored_json import bad_field
+from lfpae.container.stored_json import bad_field, compact_json, typed_field
+from lfpae.errors import LfpaeError
 
 Form = Callable[[Any], bool]
+_DESIGN_SECTIONS = ("model", "prune", "quantize")
 
 
 def _of_type(kind: type) -> Form:
@@ -95,7 +97,20 @@ _settings = _object(
 _RECORDS = _LINEAGE | {"test": _or_null(_test), "settings": _settings}
 
 
+def _check_settings(manifest: dict[str, Any]) -> None:
+    """`train init=` hands the design to Hydra, which would evaluate ${...} in it."""
+    settings = typed_field(manifest, "settings", dict)
+    for section in _DESIGN_SECTIONS:
+        if section in settings:
+            typed_field(settings, section, dict)
+    # A key with a dot in it would pass for a section's once the settings are flattened.
+    design = {key: settings[key] for key in settings if key.partition(".")[0] in _DESIGN_SECTIONS}
+    if b"${" in compact_json(design):
+        raise LfpaeError("Its settings hold ${...}, which is never evaluated. Use another copy.")
+
+
 def check_records(manifest: dict[str, Any]) -> None:
+    _check_settings(manifest)
     for key, form in _RECORDS.items():
         try:
             if key in manifest and not form(manifest[key]):

@@ -44,7 +44,6 @@ _MAX_BYTES = {
     DECODER: limits.MAX_DECODER_BYTES,
     WEIGHTS: limits.MAX_WEIGHTS_BYTES,
 }
-_DESIGN_SECTIONS = ("model", "prune", "quantize")
 _LIBRARIES = ("lfpae", "numpy", "torch", "brevitas", "pytorch-lightning", "onnx", "onnxruntime")
 
 
@@ -126,7 +125,6 @@ def save_model(
     files[MANIFEST] = json.dumps(manifest, indent=2).encode() + b"\n"
     # Never write what loading would refuse.
     stored_json.signal_field(stored_json.parse_object(files[MANIFEST]))
-    _check_settings(manifest)
     check_records(manifest)
     for file, data in files.items():
         if file in _MAX_BYTES:
@@ -146,7 +144,6 @@ def load_model(path: Path) -> Model:
         if manifest.get(_OWN_HASH) != _manifest_hash(manifest):
             raise LfpaeError(f"{MANIFEST} is damaged or was edited. Use another copy.")
         stored_json.name_field(manifest, "name")
-        _check_settings(manifest)
         check_records(manifest)
         hashes = stored_json.typed_field(manifest, "files", dict)
         parts = CodecParts(
@@ -169,18 +166,6 @@ def load_weights(model: Model) -> dict[str, np.ndarray]:
         return unpack_arrays(_read_checked(model.path, WEIGHTS, model.manifest["files"]))[1]
     except ValueError as error:
         raise LfpaeError(f"{model.path / WEIGHTS} is damaged. Use another copy.") from error
-
-
-def _check_settings(manifest: dict[str, Any]) -> None:
-    """`train init=` hands the design to Hydra, which would evaluate ${...} in it."""
-    settings = stored_json.typed_field(manifest, "settings", dict)
-    for section in _DESIGN_SECTIONS:
-        if section in settings:
-            stored_json.typed_field(settings, section, dict)
-    # A key with a dot in it would pass for a section's once the settings are flattened.
-    design = {key: settings[key] for key in settings if key.partition(".")[0] in _DESIGN_SECTIONS}
-    if b"${" in stored_json.compact_json(design):
-        raise LfpaeError("Its settings hold ${...}, which is never evaluated. Use another copy.")
 
 
 def _read(folder: Path, name: str) -> bytes:
