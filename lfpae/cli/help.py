@@ -1,10 +1,10 @@
 """A command's help: its usage, and each setting with its value and the comment in its config."""
 
-import json
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from lfpae.reports.text import as_text
 from lfpae.settings import compose_settings, config_files, flatten, group_choices
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def command_help(name: str, command: "Command", overrides: Sequence[str]) -> str
         for key, comment in _comments(path.read_text(encoding="utf-8"))
     }
     values = [
-        f"{f'{key}={_shown(value)}':<{_SETTING_WIDTH}}  {comments.get(key, '')}".rstrip()
+        f"{f'{key}={as_text(value)}':<{_SETTING_WIDTH}}  {comments.get(key, '')}".rstrip()
         for key, value in settings.items()
     ]
     sections = [f"Usage: lfpae {name} {command.usage} [--json]", command.description]
@@ -32,10 +32,6 @@ def command_help(name: str, command: "Command", overrides: Sequence[str]) -> str
         if lines:
             sections.append("\n  ".join([title, *lines]))
     return "\n\n".join(sections)
-
-
-def _shown(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
 def _comments(config: str) -> Iterator[tuple[str, str]]:

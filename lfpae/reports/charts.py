@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -62,9 +63,12 @@ def add_legend(figure: Figure, columns: int = 4) -> None:
 
 
 def log_x(axes: Axes, subs: tuple[int, ...] = (1, 3)) -> None:
-    """Plain numbers: the usual labels are formulas, which this style does not parse."""
     axes.set_xscale("log")
-    axis = axes.xaxis
+    plain_log_ticks(axes.xaxis, subs)
+
+
+def plain_log_ticks(axis: Axis, subs: tuple[int, ...]) -> None:
+    """Plain numbers: the usual labels are formulas, which this style does not parse."""
     axis.set_major_locator(LogLocator(subs=subs))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -5,10 +5,9 @@ from itertools import cycle
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from lfpae.reports import spikes_text as text
-from lfpae.reports.charts import COLOURS, add_legend, chart_uri, log_x
+from lfpae.reports.charts import COLOURS, add_legend, chart_uri, log_x, plain_log_ticks
 from lfpae.reports.pages import render_page
 from lfpae.reports.text import Facts, labelled
 
@@ -53,9 +52,7 @@ def draw_rates(figure: Figure, rates: Sequence[Facts]) -> None:
                 )
         log_x(axes)
         axes.set(yscale="log", xlabel="Bin width, ms", ylabel="Bits a second and channel")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        plain_log_ticks(axes.yaxis, subs=(1, 2, 5))
         axes.set_title(text.FEATURES[feature])
     add_legend(figure, columns=7)
 

@@ -2,11 +2,10 @@
 
 import csv
 import io
-import json
 from collections.abc import Sequence
 from typing import Any
 
-from lfpae.reports.text import Facts, Row
+from lfpae.reports.text import Facts, Row, as_text
 
 _CSV_FIGURES = (
     "ratio",
@@ -37,7 +36,7 @@ def sweep_rows(runs: Sequence[Facts]) -> list[Row]:
             "-" if result.get(key) is None else format(result[key], style)
             for _, key, style in _PRINTED
         ]
-        table.append([*map(_as_text, run["settings"].values()), *figures, run["status"]])
+        table.append([*map(as_text, run["settings"].values()), *figures, run["status"]])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
     rows = [(str(number or "Run"), line) for number, line in enumerate(lines)]
@@ -62,12 +61,8 @@ def sweep_csv(runs: Sequence[Facts]) -> str:
     return text.getvalue()
 
 
-def _as_text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
-
-
 def csv_cell(value: Any) -> str:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_SIGNS):
         return f"'{value}"
-    return "" if value is None else _as_text(value)
+    return "" if value is None else as_text(value)

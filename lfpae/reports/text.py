@@ -1,5 +1,6 @@
 """Results for a reader: labelled rows, made from the same JSON that --json prints."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,10 @@ def format_rows(rows: Sequence[Row], indent: int = 0) -> str:
     width = max(len(label) for label, _ in rows) + 2
     lines = (f"{' ' * indent}{label:<{width}}{printable(text)}" for label, text in rows)
     return "\n".join(line.rstrip() for line in lines)
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
 def labelled(name: str, synthetic: bool) -> str:
