@@ -7,6 +7,12 @@ from typing import Protocol
 import numpy as np
 
 MAX_CHANNELS = 16_384
+_UTAH_CHANNELS = 96
+
+
+def breadth_of(channels: int) -> float:
+    """An array's size in Utah arrays, and 1 at least. It is broad if this is more than 1."""
+    return max(channels / _UTAH_CHANNELS, 1)
 
 
 class Segment(Protocol):

@@ -21,7 +21,7 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Span:
+class Span:
     source: Segment
     first: int
     samples: int
@@ -43,7 +43,7 @@ def time_span(recording: Recording, start: int, stop: int) -> Recording:
         if low < high:
             segment = recording.segments[index]
             whole = high - low == segment.samples
-            kept[index] = segment if whole else _Span(segment, low - begin, high - low)
+            kept[index] = segment if whole else Span(segment, low - begin, high - low)
     labels = recording.info.labels
     info = replace(recording.info, labels=labels and tuple(labels[index] for index in kept))
     return replace(recording, segments=tuple(kept.values()), info=info)

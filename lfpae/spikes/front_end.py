@@ -6,7 +6,7 @@ After section 7.6 of Even-Chen et al., Nature Biomedical Engineering 2020.
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, Self
 
 import numpy as np
@@ -94,8 +94,7 @@ def threshold_crossings(
     rms = robust_rms(recording, front_end, seed)
     live = rms > 0
     if warn and not live.all():
-        names = np.array(recording.info.channel_names)[~live]
-        listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+        listed = checks.listing(compress(recording.info.channel_names, ~live))
         log.warning(f"Flat while the thresholds were set, and so given no crossings: {listed}.")
     thresholds = np.where(live, front_end.threshold_rms * rms, -np.inf)
     reach = front_end.range_uv or _RANGE_RMS * (np.median(rms[live]) if live.any() else 1.0)

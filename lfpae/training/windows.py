@@ -9,18 +9,12 @@ import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
-from lfpae.recordings.recording import Recording
+from lfpae.recordings.recording import Recording, breadth_of
 
-_UTAH_CHANNELS = 96
 _PIECE_SAMPLES = 16_000
 _STATISTICS_SAMPLES = 200_000
 # A window is an artefact if it has this many times the amplitude that nine in ten stay under.
 _ARTEFACT_FACTOR, _ORDINARY_SHARE = 5, 0.9
-
-
-def breadth_of(channels: int) -> float:
-    """An array's size in Utah arrays, and 1 at least. It is broad if this is more than 1."""
-    return max(channels / _UTAH_CHANNELS, 1)
 
 
 def _tiles(counts: np.ndarray, samples: int) -> list[np.ndarray]:

@@ -23,12 +23,13 @@ from lfpae.entropy.grid_coder import GridCoder
 from lfpae.entropy.levels import LARGEST_LEVEL
 from lfpae.integer.interpreter import to_windows
 from lfpae.recordings import checks
+from lfpae.recordings.recording import breadth_of
 
 MAX_WINDOW_SAMPLES = 4096
 _BLOCK_SAMPLES = 2048
 # Subtract the mean, scale, round, and update and read the contexts; coding the bits comes on top.
 _OPS_A_LEVEL = 12
-_USUAL_CHANNELS, _MOST_BREADTH = 96, 12
+_MOST_BREADTH = 12
 
 Arrays = dict[str, np.ndarray]
 
@@ -159,7 +160,7 @@ class QuantisedCodec(Codec):
             return cls._family(fixed | choice, windows)
 
         # A broad array's basis needs as many windows as a narrow one's, and still flatters them.
-        breadth = float(np.clip(job.train.channels / _USUAL_CHANNELS, 1, _MOST_BREADTH))
+        breadth = min(breadth_of(job.train.channels), _MOST_BREADTH)
         values = round(breadth * FIT_VALUES)
         return fit_to_ratio(
             job, window, choices, family, values=values, rate_on_validation=breadth > 1

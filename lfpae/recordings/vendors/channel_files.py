@@ -9,8 +9,9 @@ import numpy as np
 from lfpae.errors import LfpaeError
 from lfpae.recordings.checks import listing
 from lfpae.recordings.recording import Segment
+from lfpae.recordings.split import Span
 from lfpae.recordings.vendors.gaps import Clock, Stamps, split_at_gaps
-from lfpae.recordings.vendors.segments import Joined, Records, Span
+from lfpae.recordings.vendors.segments import Joined, Records
 
 
 def read_channel_files(

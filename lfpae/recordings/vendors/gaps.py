@@ -8,7 +8,8 @@ import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import Segment
-from lfpae.recordings.vendors.segments import Records, Span
+from lfpae.recordings.split import Span
+from lfpae.recordings.vendors.segments import Records
 
 # Timestamps, and the index of the sample that each belongs to.
 Stamps = tuple[np.ndarray, np.ndarray]

@@ -89,16 +89,6 @@ class RecordSegment:
         return block[skipped : skipped + stop - start]
 
 
-@dataclass(frozen=True, eq=False)
-class Span:
-    whole: Segment
-    first: int
-    samples: int
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        return self.whole.read(self.first + start, self.first + stop)
-
-
 class Joined:
     """Parts that follow each other in time."""
 

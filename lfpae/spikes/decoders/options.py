@@ -12,12 +12,6 @@ def _candidates(value: Any, what: str) -> tuple[float, ...]:
     return tuple(checks.positive(item, what) for item in checks.sequence(value, what))
 
 
-def _not_negative(value: Any, what: str) -> float:
-    if checks.number(value, what) < 0:
-        raise checks.refusal(what, "0 or more", value)
-    return float(value)
-
-
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     # One to test, one to tune on, and one to fit.
     "folds": partial(checks.whole, low=3, high=100),
@@ -27,7 +21,7 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "ridge": _candidates,
     "degree": partial(checks.whole, low=1, high=9),
     "direction_classes": partial(checks.whole, low=2, high=360),
-    "direction_start_ms": _not_negative,
+    "direction_start_ms": checks.not_negative,
     "direction_window_ms": lambda value, what: (
         None if value is None else checks.positive(value, what)
     ),

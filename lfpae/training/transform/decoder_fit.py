@@ -9,7 +9,7 @@ from lfpae.codecs.transform import TransformCodec
 from lfpae.codecs.transform_decoding import decoder_input
 from lfpae.entropy.coefficient_model import CoefficientModel
 from lfpae.models.transform_decoder import BandDecoder, Smoother
-from lfpae.training.windows import breadth_of
+from lfpae.recordings.recording import breadth_of
 
 # As many windows' worth of belief that a correction is zero.
 _PRIOR_WINDOWS = 300

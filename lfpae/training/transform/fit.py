@@ -12,6 +12,7 @@ from lfpae.integer import costs
 from lfpae.models.learned_transform import LearnedTransform
 from lfpae.models.transform_decoder import TransformDecoder
 from lfpae.progress import log
+from lfpae.recordings.recording import breadth_of
 from lfpae.training.freezing import transform_decoder_onnx, weights_of
 from lfpae.training.scoring import codec_sndr_db
 from lfpae.training.stages import Stages
@@ -25,7 +26,6 @@ from lfpae.training.transform.predictor import TAP_BYTES, with_predictor
 from lfpae.training.transform.sampling import sample_blocks, take_basis_pool
 from lfpae.training.transform.start import Start, starting_network
 from lfpae.training.transform.tables import plain_model
-from lfpae.training.windows import breadth_of
 
 __all__ = ["calibrate", "fit"]
 

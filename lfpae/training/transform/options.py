@@ -7,10 +7,9 @@ import numpy as np
 
 from lfpae.codecs.transform import MAX_BLOCK_WINDOWS
 from lfpae.errors import LfpaeError
-from lfpae.recordings.recording import Recording
+from lfpae.recordings.recording import Recording, breadth_of
 from lfpae.settings import Settings
 from lfpae.training.schedule import choice, number, whole_number
-from lfpae.training.windows import breadth_of
 
 DEFAULT_RATIO = 200
 # The ratios at which the budget is 16 kB and MobileNet 0.25×'s parameter memory.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from lfpae.recordings.recording import breadth_of
 from lfpae.training.stages import Stages
-from lfpae.training.windows import WindowPool, breadth_of
+from lfpae.training.windows import WindowPool
 
 _MOST_VALUES = 40_000_000
 _MOST_OVERLAP = 3
