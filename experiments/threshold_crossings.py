@@ -1,7 +1,10 @@
 """Threshold crossings and the spiking envelope: against known spikes, and on real broadband."""
 
 import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,12 +30,12 @@ CHANGES = (
 )
 
 
-def timed(function, *arguments):
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     start = time.process_time()
     return function(*arguments), time.process_time() - start
 
 
-def against_truth():
+def against_truth() -> dict[str, Any]:
     truth = synthetic_broadband()
     # In memory, so that the times leave out the making of it.
     counts = next(truth.recording.chunks(truth.recording.samples))
@@ -41,7 +44,7 @@ def against_truth():
         truth.spikes, 1.0, np.array([len(truth.spikes)]), truth.velocity, truth.position
     ).rebinned(BIN_MS)
 
-    def kalman_r(binned):
+    def kalman_r(binned: Binned) -> float:
         return score_velocity(
             replace(spikes, values=binned.values), "kalman", DecoderOptions()
         ).mean
@@ -60,7 +63,7 @@ def against_truth():
     }
 
 
-def on_real(path):
+def on_real(path: Path) -> dict[str, Any]:
     recording = lfpae.open_recording(path)
     crossings = threshold_crossings(recording, FrontEnd())
     rates_hz = crossings.values.mean(axis=0) * 1e3
@@ -76,7 +79,7 @@ def on_real(path):
     }
 
 
-def main():
+def main() -> None:
     results = {"real": [on_real(path) for path in REAL], "synthetic": against_truth()}
     basis = "measured on real and on synthetic data, through a simulated front end"
     save_results("threshold_crossings", basis, results)
