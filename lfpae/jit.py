@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import njit
 
 Function = Callable[..., Any]
@@ -18,3 +19,11 @@ def cached_jit(**options: Any) -> Callable[[Function], Function]:
             return njit(nogil=True, **options)(function)
 
     return compile_later
+
+
+# Without reference counts, which cost more than the coding itself; so these may not allocate.
+_BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+kernel = cached_jit(**_BARE)
+inline = njit(forceinline=True, **_BARE)
+# An index that cannot be negative saves Numba a test at every use.
+at: Callable[[Any], Any] = np.uintp

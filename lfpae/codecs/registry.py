@@ -2,9 +2,9 @@
 
 from importlib import import_module
 
+from lfpae import checks
 from lfpae.codecs.base import MAX_BLOCK_VALUES, Codec, CodecParts
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.recording import MAX_CHANNELS
 
 # Imported on use, so that opening one codec does not load the libraries of all.

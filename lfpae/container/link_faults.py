@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lfpae.recordings import checks
+from lfpae import checks
 
 
 def probability(value: Any, what: str) -> float:

@@ -8,26 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lfpae.entropy.levels import LEAST_CHANCE, OCTAVE, TABLES, UNARY_LIMIT
+
 FINE_BITS = 8
-OCTAVE = 8
 STEP_MANTISSAS = np.array([32, 35, 38, 41, 45, 49, 54, 59])
 TRAINED_STEP = 24  # the index of 256
 STEP_BITS = 7
 EMPTY_STEP = 2**STEP_BITS - 1  # a packet with no coefficients, which fits under any cap
 
-# Four tables to the octave. From `SHIFTED_SCALE` up, the last four serve every octave, and a
-# level's low bits go raw.
-LEAST_SCALE, SHIFTED_SCALE, GREATEST_SCALE = -32, 8, 199
-PLAIN_TABLES = (SHIFTED_SCALE - LEAST_SCALE) // 2
-TABLES = PLAIN_TABLES + OCTAVE // 2
-UNARY_LIMIT = 10
-LEAST_CHANCE = 8
-
 CONTEXTS = 7
 SCALE_CLASSES = 8
 CONTEXT_WEIGHT_BITS = 10
 TAP_WEIGHT_BITS = 12
-THRESHOLD_BITS = 7
 NEVER_SPILL = 2**16 - 1
 MAX_COEFFICIENTS = 2**15
 

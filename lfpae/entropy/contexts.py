@@ -14,14 +14,12 @@ import numpy as np
 from lfpae.entropy.coefficient_model import (
     CONTEXT_WEIGHT_BITS,
     CONTEXTS,
-    LEAST_SCALE,
-    OCTAVE,
     SCALE_CLASSES,
     TRAINED_STEP,
     CoefficientModel,
 )
-from lfpae.entropy.levels import log_size, saturate, table_for
-from lfpae.entropy.range_coder import at, inline, kernel
+from lfpae.entropy.levels import LEAST_SCALE, OCTAVE, log_size, saturate, table_for
+from lfpae.jit import at, inline, kernel
 from lfpae.simd.integers import LANES, leading, load, store, total
 
 # The contexts, in the order of their weights, which are the first of a coefficient's constants.

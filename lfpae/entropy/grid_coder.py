@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfpae.entropy.coefficient_model import OCTAVE, TABLES, UNARY_LIMIT
-from lfpae.entropy.levels import code_level, log_scale, table_for
-from lfpae.entropy.range_coder import POSITION, at, end_packet, kernel, new_state, start_packet
+from lfpae.entropy.levels import OCTAVE, TABLES, UNARY_LIMIT, code_level, log_scale, table_for
+from lfpae.entropy.range_coder import POSITION, end_packet, new_state, start_packet
 from lfpae.errors import LfpaeError
+from lfpae.jit import at, kernel
 
 # Mean sizes are in 4,096ths of a level.
 _UNIT_BITS = 12

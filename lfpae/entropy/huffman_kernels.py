@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lfpae.entropy.range_coder import at, inline, kernel
+from lfpae.jit import at, inline, kernel
 
 MAX_CODE_BITS = 32
 # In place of a code: the symbol's own bits.

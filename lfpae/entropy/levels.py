@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from lfpae.entropy.coefficient_model import (
-    GREATEST_SCALE,
-    LEAST_SCALE,
-    OCTAVE,
-    PLAIN_TABLES,
-    SHIFTED_SCALE,
-    THRESHOLD_BITS,
-    UNARY_LIMIT,
-)
-from lfpae.entropy.range_coder import at, code_bit, code_even_bit, code_exp_golomb, code_raw, inline
+from lfpae.entropy.range_coder import code_bit, code_even_bit, code_exp_golomb, code_raw
+from lfpae.jit import at, inline
 from lfpae.simd.words import bit_length
 
+# Stored models depend on every constant here. Scales are logarithmic, eight to the octave.
+OCTAVE = 8
+# Four tables to the octave. From `SHIFTED_SCALE` up, the last four serve every octave, and a
+# level's low bits go raw.
+LEAST_SCALE, SHIFTED_SCALE, GREATEST_SCALE = -32, 8, 199
+PLAIN_TABLES = (SHIFTED_SCALE - LEAST_SCALE) // 2
+TABLES = PLAIN_TABLES + OCTAVE // 2
+UNARY_LIMIT = 10
+LEAST_CHANCE = 8
+THRESHOLD_BITS = 7
 LARGEST_LEVEL = 2**27
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfpae.entropy.block_coder import BlockCoder
-from lfpae.entropy.coefficient_model import EMPTY_STEP, OCTAVE, TRAINED_STEP
+from lfpae.entropy.coefficient_model import EMPTY_STEP, TRAINED_STEP
+from lfpae.entropy.levels import OCTAVE
 from lfpae.entropy.rate_control import RateController
 
 # An empty packet holds only its step: 12 bits at most, and 2 to end on.

@@ -7,13 +7,9 @@ A packet ends on the fewest bytes that decode rightly whatever follows them, and
 tell how many that was. Packets therefore join with no lengths between them.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import njit
 
-from lfpae.jit import cached_jit
+from lfpae.jit import inline
 from lfpae.simd.words import rarely
 
 # The fields of a coder's state, an int64 array.
@@ -24,13 +20,6 @@ PROBABILITY_BITS = 16
 _WORD = 1 << 32
 _TOP = 1 << 24
 _LONGEST_PREFIX = 28
-
-# Without reference counts, which cost more than the coding itself; so these may not allocate.
-_BARE: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-kernel = cached_jit(**_BARE)
-inline = njit(forceinline=True, **_BARE)
-# An index that cannot be negative saves Numba a test at every use.
-at: Callable[[Any], Any] = np.uintp
 
 
 def new_state(reading: bool) -> np.ndarray:

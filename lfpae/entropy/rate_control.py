@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from lfpae.entropy.coefficient_model import EMPTY_STEP, OCTAVE, TRAINED_STEP
+from lfpae.entropy.coefficient_model import EMPTY_STEP, TRAINED_STEP
+from lfpae.entropy.levels import OCTAVE
 
 # Bytes and step indices carry this many bits of fraction.
 FRACTION_BITS = 12

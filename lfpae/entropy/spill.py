@@ -9,7 +9,8 @@ import numpy as np
 
 from lfpae.entropy.coefficient_model import FINE_BITS, NEVER_SPILL, CoefficientModel
 from lfpae.entropy.levels import code_level, log_scale, saturate, table_for
-from lfpae.entropy.range_coder import READING, code_bit, inline, kernel
+from lfpae.entropy.range_coder import READING, code_bit
+from lfpae.jit import inline, kernel
 
 _CHANCE_OF_ANY = 1 << 7
 _CHANCE_OF_ROW = 1 << 14

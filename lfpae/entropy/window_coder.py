@@ -9,9 +9,6 @@ from lfpae.entropy.coefficient_model import (
     CONTEXT_WEIGHT_BITS,
     CONTEXTS,
     EMPTY_STEP,
-    LEAST_SCALE,
-    OCTAVE,
-    SHIFTED_SCALE,
     STEP_BITS,
     STEP_MANTISSAS,
     TAP_WEIGHT_BITS,
@@ -19,20 +16,26 @@ from lfpae.entropy.coefficient_model import (
     CoefficientModel,
 )
 from lfpae.entropy.contexts import EXPECTED, FAR, NEAR, SCALE_CLASS, Memory, Scratch
-from lfpae.entropy.levels import code_level_from, quantise, saturate, table_for
+from lfpae.entropy.levels import (
+    LEAST_SCALE,
+    OCTAVE,
+    SHIFTED_SCALE,
+    code_level_from,
+    quantise,
+    saturate,
+    table_for,
+)
 from lfpae.entropy.range_coder import (
     POSITION,
     READING,
-    at,
     code_bit,
     code_raw,
     copy_state,
     end_packet,
-    inline,
-    kernel,
     start_packet,
 )
 from lfpae.entropy.spill import code_spill
+from lfpae.jit import at, inline, kernel
 from lfpae.simd.words import rarely, stack_words
 
 # What training reads back for each coefficient; the contexts follow.

@@ -11,9 +11,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.hardware.dense_memories import SCALE_WORD_BYTES, DenseMemories, scaled, wrapped
 from lfpae.hardware.energy import Operations
-from lfpae.recordings import checks
 
 Trace = dict[str, tuple[int, np.ndarray]]
 

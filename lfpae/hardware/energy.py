@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from lfpae.recordings import checks
+from lfpae import checks
 
 _MOST_PJ = 1e9
 _MEMORY = ("small_memory_byte", "large_memory_byte", "register")

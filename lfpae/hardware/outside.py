@@ -8,13 +8,8 @@ import numpy as np
 
 from lfpae.codecs.transform import TransformCodec
 from lfpae.entropy import levels
-from lfpae.entropy.coefficient_model import (
-    CONTEXTS,
-    FINE_BITS,
-    TRAINED_STEP,
-    UNARY_LIMIT,
-    step_size,
-)
+from lfpae.entropy.coefficient_model import CONTEXTS, FINE_BITS, TRAINED_STEP, step_size
+from lfpae.entropy.levels import UNARY_LIMIT
 from lfpae.entropy.window_coder import LEVEL, SHIFT
 from lfpae.hardware.energy import Operations
 from lfpae.integer import costs, ops

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lfpae.recordings import checks
+from lfpae import checks
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import time_span
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.matlab.reader import is_mat, read_mat
 from lfpae.recordings.npy_reader import is_npy, read_npy
 from lfpae.recordings.options import ReadOptions

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lfpae.recordings import checks
+from lfpae import checks
 from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN
 from lfpae.recordings.recording import Recording, Segment
 

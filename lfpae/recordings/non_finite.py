@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.progress import progress_bar
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording, Segment
 from lfpae.recordings.split import time_span
 

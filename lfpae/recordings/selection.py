@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Recording, Segment
 from lfpae.recordings.split import time_span

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording, Segment
 
 _MANY_SEGMENTS = 10

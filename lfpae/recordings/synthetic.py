@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lfpae.recordings import checks
+from lfpae import checks
 from lfpae.recordings.counts import CountScale
 from lfpae.recordings.recording import MAX_CHANNELS, Recording, SignalInfo, default_channel_names
 

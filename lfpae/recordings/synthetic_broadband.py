@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lfpae.recordings import checks
+from lfpae import checks
 from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN
 from lfpae.recordings.recording import MAX_CHANNELS, Recording
 from lfpae.recordings.synthetic import GAIN_UV, read_blocks, synthetic_recording

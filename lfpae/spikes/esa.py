@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.progress import log, progress_bar
-from lfpae.recordings import checks
 from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
 from lfpae.recordings.recording import Recording, Segment
 from lfpae.spikes.binned import Binned

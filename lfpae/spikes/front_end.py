@@ -11,9 +11,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.progress import log, progress_bar
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.sampling import check_rate, read_chunks, sampled, whole_bins

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lfpae.recordings import checks
+from lfpae import checks
 from lfpae.recordings.recording import Segment
 
 _MIN_FS_HZ, _MAX_FS_HZ = 1000, 200_000

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.hardware.budget.constants import Constant, Constants
 from lfpae.hardware.budget.implant import Implant
@@ -15,7 +16,6 @@ from lfpae.hardware.budget.signals import (
     spike_band_signal,
 )
 from lfpae.hardware.budget.spread import DRAWS
-from lfpae.recordings import checks
 from lfpae.settings import Overrides, Settings, compose_settings, override_names
 from lfpae.workflows.inputs import ModelLike, RecordingLike, load_integer_model, open_for_model
 

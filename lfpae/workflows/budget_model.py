@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.container.link_packet import framed_bytes
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
@@ -13,7 +14,6 @@ from lfpae.hardware.budget.front_end import FrontEnd
 from lfpae.hardware.budget.signals import Signal
 from lfpae.hardware.budget.spread import Drawn, Fixed, Peak, Spread, Unknown
 from lfpae.progress import progress_bar
-from lfpae.recordings import checks
 from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.synthetic import synthetic_recording

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from lfpae import checks
 from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.container.model_folder import MANIFEST, MANIFEST_SIGNATURE, Model, save_model
@@ -14,7 +15,6 @@ from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_i
 from lfpae.metrics.formulas import json_number
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.progress import log
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, Settings, compose_settings
 from lfpae.training.ranks import fit_on_devices

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from lfpae import checks
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_input
-from lfpae.recordings import checks
 from lfpae.recordings.split import Split
 from lfpae.reports.comparison import Comparison
 from lfpae.reports.comparison_page import comparison_page

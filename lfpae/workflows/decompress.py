@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.container.lfpz import Gap, Header
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_files, refuse_overwriting_input
 from lfpae.progress import log, progress_bar
-from lfpae.recordings import checks
 from lfpae.recordings.formats import takes_sidecar
 from lfpae.recordings.npy_writer import write_npy, write_raw
 from lfpae.recordings.nwb_writer import NwbSession, nwb_caveats, require_pynwb, write_nwb

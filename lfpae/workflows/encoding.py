@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.base import EncodeOptions
 from lfpae.container.lfpz import Header, write_lfpz
 from lfpae.container.link_packet import framed_bytes
@@ -14,7 +15,6 @@ from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.metrics.rates import Rate
 from lfpae.progress import log, progress_bar
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Settings
 from lfpae.workflows.inputs import with_warning

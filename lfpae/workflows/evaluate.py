@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.base import EncodeOptions
 from lfpae.container.link_faults import LinkFaults
 from lfpae.container.model_folder import Model
 from lfpae.metrics.intervals import IntervalAccumulator, IntervalScores
 from lfpae.metrics.rates import Rate
 from lfpae.metrics.scores import ScoreAccumulator, Scores
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.encoding import Encoding, encode_options, encode_recording

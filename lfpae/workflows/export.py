@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.exporters.constants import IntegerCodec
@@ -19,7 +20,6 @@ from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_i
 from lfpae.hardware.dense_datapath import DenseDatapath
 from lfpae.hardware.dense_memories import load_memories
 from lfpae.hardware.raman import Program, Raman, compile_program
-from lfpae.recordings import checks
 from lfpae.settings import Overrides, Settings
 from lfpae.workflows.encoding import encode_options
 from lfpae.workflows.inputs import (

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.files import check_output
-from lfpae.recordings import checks
 from lfpae.recordings.public import catalogue
 from lfpae.recordings.public.archive import locate_members, published
 from lfpae.recordings.public.catalogue import Archive, DataSet, ZenodoRecord

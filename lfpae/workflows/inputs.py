@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.base import Codec
 from lfpae.codecs.float_autoencoder import FloatAutoencoderCodec
 from lfpae.container.lfpz import LfpzReader, is_lfpz
@@ -14,7 +15,6 @@ from lfpae.container.model_folder import Model, is_model_folder
 from lfpae.container.model_folder import load_model as load_model_folder
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
-from lfpae.recordings import checks
 from lfpae.recordings.channel_health import health_notes
 from lfpae.recordings.conditioning import to_lfp
 from lfpae.recordings.low_pass import low_passed

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split, split_in_time, time_span
 from lfpae.settings import Settings

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.base import Codec
 from lfpae.codecs.transform import TransformCodec
 from lfpae.errors import LfpaeError
@@ -17,7 +18,6 @@ from lfpae.hardware.simulation import Job, mismatched_outputs, simulate_dense, s
 from lfpae.integer import costs
 from lfpae.integer.interpreter import to_windows
 from lfpae.progress import progress_bar
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.reports.simulation_chart import draw_simulation
 from lfpae.reports.vcd import write_vcd

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from lfpae import checks
 from lfpae.container.link_faults import probability
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.settings import Settings, flatten
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.codecs import MAX_SYMBOLS, SPIKE_CODECS, CodecOptions

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.base import PacketDecoder
 from lfpae.container.link_packet import parse_packet
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.workflows.inputs import ModelLike, load_integer_model, require_decoder
 from lfpae.workflows.stream_encoder import sequence_period
 

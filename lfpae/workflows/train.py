@@ -6,13 +6,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from lfpae import checks
 from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.container.model_folder import MANIFEST, MANIFEST_SIGNATURE, Model, save_model
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_input
 from lfpae.progress import log
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split
 from lfpae.settings import Overrides, Settings

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numba import njit
 
 from lfpae.entropy import block_coder, contexts
-from lfpae.entropy import coefficient_model as constants
 from lfpae.entropy.block_coder import BlockCoder
 from lfpae.entropy.coefficient_model import FIELD_TYPES, CoefficientModel, check, typed
+from lfpae.entropy.levels import LEAST_CHANCE
 from lfpae.errors import LfpaeError
 from lfpae.training.transform.tables import plain_model
 
@@ -43,7 +43,7 @@ def any_model(rng):
         band_components=components,
         tap_targets=targets,
         tap_sources=rng.integers(0, count + targets),
-        chances=model.chances.clip(constants.LEAST_CHANCE, 2**16 - constants.LEAST_CHANCE),
+        chances=model.chances.clip(LEAST_CHANCE, 2**16 - LEAST_CHANCE),
     )
     check(typed(model), CHANNELS)
     return typed(model)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from lfpae import checks
 from lfpae.codecs.classical.quantised import Arrays, QuantisedCodec
 from lfpae.codecs.classical.rate_search import asked_ratio, between, model_choices
 from lfpae.codecs.fitting import FitJob, Fitted
-from lfpae.recordings import checks
 
 _MAX_WINDOW_SAMPLES, _MAX_ITERATIONS = 1024, 1000
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import (
     BlockEncoder,
@@ -26,7 +27,6 @@ from lfpae.entropy.address_events import count_words, read_packets, write_packet
 from lfpae.entropy.event_line import Line, LineCost, Serialiser, receive
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
-from lfpae.recordings import checks
 from lfpae.recordings.recording import MAX_CHANNELS, Recording
 
 _MAX_WINDOW_VALUES = 1 << 20

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.base import fixed_rate_error
 from lfpae.codecs.classical.delta_adc import MAX_STEP_UNITS, STEP_UNITS_A_COUNT
 from lfpae.codecs.classical.event import EventCodec, EventDesign
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 
 _FITTED_VALUES = 1 << 20

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import (
     BlockEncoder,
@@ -18,7 +19,6 @@ from lfpae.codecs.classical import residuals
 from lfpae.codecs.classical.lossless import MAX_BLOCK_VALUES
 from lfpae.entropy.huffman import MAX_SYMBOL_BITS, RAW, Codebook, Layout
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.recording import MAX_CHANNELS
 
 FORMS = ("first_order", "delta", "second_order", "linear")

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.classical.huffman import MAX_TAPS, HuffmanCodec, HuffmanDesign
 from lfpae.codecs.classical.lossless import check_job, spread_blocks
 from lfpae.codecs.classical.residuals import UNIT_WEIGHT
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.entropy.huffman import Codebook, escaped_code
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 
 # The thesis's c: with the limit, no value costs more than its own width and this.

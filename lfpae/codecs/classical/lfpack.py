@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.classical.library_window import LibraryWindowCodec, window_samples
 from lfpae.codecs.classical.pca import principal_axes
 from lfpae.codecs.classical.rate_search import (
@@ -22,7 +23,6 @@ from lfpae.codecs.classical.rate_search import (
 )
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import MissingLibraryError
-from lfpae.recordings import checks
 from lfpae.recordings.recording import MAX_CHANNELS
 
 # The rank, and how many coefficients are kept.

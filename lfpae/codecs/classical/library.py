@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import Codec, CodecParts, EncodedBlock, PacketDecoder
 from lfpae.codecs.classical.lossless import MAX_BLOCK_VALUES, check_job, spread_blocks
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.recording import MAX_CHANNELS
 
 

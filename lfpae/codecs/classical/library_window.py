@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import Codec, CodecParts, EncodedBlock
 from lfpae.codecs.counts import to_counts
 from lfpae.codecs.fitting import FitJob
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.recording import MAX_CHANNELS
 
 _MAX_WINDOW_SAMPLES = 2**16 - 1

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import Codec, CodecParts, EncodedBlock
 from lfpae.codecs.classical.rate_search import (
@@ -22,7 +23,6 @@ from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.entropy.grid_coder import GridCoder
 from lfpae.entropy.levels import LARGEST_LEVEL
 from lfpae.integer.interpreter import to_windows
-from lfpae.recordings import checks
 from lfpae.recordings.recording import breadth_of
 
 MAX_WINDOW_SAMPLES = 4096

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.base import Codec
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.progress import log
-from lfpae.recordings import checks
 from lfpae.recordings.recording import Recording
 
 DEFAULT_RATIO = 50.0

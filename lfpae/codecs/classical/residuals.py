@@ -5,7 +5,7 @@ All sums wrap at the sample width, so a residual is never wider than a sample.
 
 import numpy as np
 
-from lfpae.entropy.range_coder import inline, kernel
+from lfpae.jit import inline, kernel
 
 WEIGHT_FRACTION_BITS = 12
 UNIT_WEIGHT = 1 << WEIGHT_FRACTION_BITS

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.classical.library_window import LibraryWindowCodec, window_samples
 from lfpae.codecs.classical.rate_search import (
     Choice,
@@ -20,7 +21,6 @@ from lfpae.codecs.classical.rate_search import (
 from lfpae.codecs.classical.sz3_process import Sz3Process, decode_here
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import MissingLibraryError
-from lfpae.recordings import checks
 
 LAYOUTS = ("by_sample", "by_channel", "flat")
 PREDICTORS = ("interp_lorenzo", "interp", "lorenzo_reg")

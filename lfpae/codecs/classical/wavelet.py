@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.codecs.classical.quantised import MAX_WINDOW_SAMPLES, Arrays, QuantisedCodec
 from lfpae.codecs.classical.rate_search import model_choices, one_of
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import MissingLibraryError
-from lfpae.recordings import checks
 
 LEVELS = 4
 WAVELETS = ("haar", "db2", "db4", "db8", "sym4", "sym8", "coif2", "bior2.2", "bior4.4")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from lfpae.recordings import checks
+from lfpae import checks
 from lfpae.settings import flatten
 
 BY_USER = "set by the user"

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lfpae.entropy.range_coder import inline, kernel
 from lfpae.hardware.raman.instructions import WORDS, Field, Opcode, pass_span
 from lfpae.hardware.raman.machine import (
     Count,
@@ -19,6 +18,7 @@ from lfpae.hardware.raman.machine import (
 )
 from lfpae.hardware.raman.pe_array import multiply, multiply_depthwise, pool, seed_lfsrs
 from lfpae.hardware.raman.post_processing import finish, run_stream, run_table
+from lfpae.jit import inline, kernel
 
 _pass_span = inline(pass_span)
 

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lfpae.entropy.range_coder import at, inline, kernel
 from lfpae.hardware.raman.config import Raman
 from lfpae.integer.sparsity import LANES, TILE
+from lfpae.jit import at, inline, kernel
 
 
 class Count(IntEnum):

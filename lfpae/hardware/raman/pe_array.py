@@ -6,7 +6,6 @@ the layer's outputs the columns have now. `plane` is the byte of each activation
 
 import numpy as np
 
-from lfpae.entropy.range_coder import at, inline, kernel
 from lfpae.hardware.raman.instructions import Field, Opcode
 from lfpae.hardware.raman.machine import (
     Count,
@@ -19,6 +18,7 @@ from lfpae.hardware.raman.machine import (
     tick,
 )
 from lfpae.integer.sparsity import LANES, TILE
+from lfpae.jit import at, inline, kernel
 
 
 @inline

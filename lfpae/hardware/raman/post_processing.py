@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lfpae.entropy.range_coder import at, inline, kernel
 from lfpae.hardware.raman.instructions import FORMAT, STEP, TABLE_AT, TAG, Field
 from lfpae.hardware.raman.machine import (
     Count,
@@ -20,6 +19,7 @@ from lfpae.hardware.raman.machine import (
     write_value,
 )
 from lfpae.integer.ops import BIAS_BITS, MULTIPLIER_BITS
+from lfpae.jit import at, inline, kernel
 
 
 @inline

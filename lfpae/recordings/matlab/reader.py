@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.arrays import shaped_source
 from lfpae.recordings.matlab.variables import Variable, read_variables
 from lfpae.recordings.options import ReadOptions

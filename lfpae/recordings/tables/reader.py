@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
 from lfpae.recordings.arrays import shaped_source
 from lfpae.recordings.non_finite import CURE
 from lfpae.recordings.options import ReadOptions

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lfpae.checks import listing
 from lfpae.errors import LfpaeError
-from lfpae.recordings.checks import listing
 from lfpae.recordings.recording import Segment
 from lfpae.recordings.split import Span
 from lfpae.recordings.vendors.gaps import Clock, Stamps, split_at_gaps

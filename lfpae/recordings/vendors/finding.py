@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from lfpae.checks import listing
 from lfpae.errors import LfpaeError
-from lfpae.recordings.checks import listing
 
 # That a message lists, of recordings or of streams.
 MOST_CHOICES = 20

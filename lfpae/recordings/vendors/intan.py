@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from lfpae.checks import listing
 from lfpae.errors import LfpaeError
-from lfpae.recordings.checks import listing
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo
 from lfpae.recordings.source import Source

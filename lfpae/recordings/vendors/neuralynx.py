@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from lfpae.checks import listing
 from lfpae.errors import LfpaeError
-from lfpae.recordings.checks import listing
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
 from lfpae.recordings.source import Source

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lfpae.checks import listing
 from lfpae.errors import LfpaeError
-from lfpae.recordings.checks import listing
 from lfpae.recordings.recording import MAX_CHANNELS, Segment
 from lfpae.recordings.source import Facts, Source
 from lfpae.recordings.vendors.finding import MOST_CHOICES

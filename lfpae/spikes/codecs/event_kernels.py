@@ -15,7 +15,7 @@ from lfpae.entropy.huffman_kernels import (
     take_bits,
     take_symbol,
 )
-from lfpae.entropy.range_coder import at, inline, kernel
+from lfpae.jit import at, inline, kernel
 
 # The codes in the book: a frame's number of events, an event's count less 1, and its Δ less 1.
 DELIMITER, COUNT, DELTA = range(3)

@@ -6,7 +6,7 @@ A channel's commonest value gets rank 0, the values below it 1, 3, 5 and so on, 
 
 import numpy as np
 
-from lfpae.entropy.range_coder import at, kernel
+from lfpae.jit import at, kernel
 
 
 def histograms(values: np.ndarray, symbols: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from lfpae.entropy.huffman_kernels import (
     put_entry,
     take_symbol,
 )
-from lfpae.entropy.range_coder import at, kernel
+from lfpae.jit import at, kernel
 from lfpae.spikes.codecs.base import SpikeCodec
 from lfpae.spikes.codecs.static_codes import book_of
 

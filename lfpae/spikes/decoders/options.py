@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
-from lfpae.recordings import checks
+from lfpae import checks
 
 
 def _candidates(value: Any, what: str) -> tuple[float, ...]:

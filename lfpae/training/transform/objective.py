@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from lfpae.entropy import window_coder
-from lfpae.entropy.coefficient_model import CONTEXT_WEIGHT_BITS, OCTAVE, CoefficientModel, typed
+from lfpae.entropy.coefficient_model import CONTEXT_WEIGHT_BITS, CoefficientModel, typed
+from lfpae.entropy.levels import OCTAVE
 from lfpae.models.learned_transform import LearnedTransform, as_tensor
 from lfpae.training.modules import StageModule
 from lfpae.training.schedule import Schedule

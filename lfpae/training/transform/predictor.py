@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lfpae.entropy.coefficient_model import OCTAVE, TAP_WEIGHT_BITS, CoefficientModel, typed
+from lfpae.entropy.coefficient_model import TAP_WEIGHT_BITS, CoefficientModel, typed
+from lfpae.entropy.levels import OCTAVE
 
 TAP_BYTES = 7
 _MOST_TAPS_A_TARGET = 6

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import expit
 
 from lfpae.entropy import coefficient_model as constants
-from lfpae.entropy.coefficient_model import (
+from lfpae.entropy.coefficient_model import CoefficientModel, typed
+from lfpae.entropy.levels import (
     LEAST_CHANCE,
     LEAST_SCALE,
     OCTAVE,
@@ -13,8 +14,6 @@ from lfpae.entropy.coefficient_model import (
     TABLES,
     THRESHOLD_BITS,
     UNARY_LIMIT,
-    CoefficientModel,
-    typed,
 )
 
 FIXED_CODER_BYTES = (

@@ -6,7 +6,8 @@ import numpy as np
 
 from lfpae.entropy import window_coder
 from lfpae.entropy.block_coder import BlockCoder
-from lfpae.entropy.coefficient_model import FINE_BITS, NEVER_SPILL, OCTAVE, CoefficientModel, typed
+from lfpae.entropy.coefficient_model import FINE_BITS, NEVER_SPILL, CoefficientModel, typed
+from lfpae.entropy.levels import OCTAVE
 from lfpae.training.transform.tables import LEAST_BASE_SCALE, fit_chances, scales_for, with_chances
 
 FINE = 2**FINE_BITS
