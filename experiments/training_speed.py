@@ -16,13 +16,13 @@ from torch import nn
 import lfpae
 from experiments.common import save_results
 from lfpae.codecs.fitting import FitJob
-from lfpae.models.conv_ae import conv_autoencoder
-from lfpae.models.scaling import ChannelScaling
 from lfpae.recordings.split import split_in_time
 from lfpae.settings import compose_settings
-from lfpae.training.conv_fit import read_topology
+from lfpae.training.autoencoder.conv_ae import conv_autoencoder
+from lfpae.training.autoencoder.conv_fit import read_topology
+from lfpae.training.layers import ChannelScaling
+from lfpae.training.lowering.pruning import prune
 from lfpae.training.modules import ReconstructionModule
-from lfpae.training.pruning import prune
 from lfpae.training.stages import Stages
 
 # One round between checkpoints, as in a default run; a short one first loads the kernels.

@@ -17,11 +17,11 @@ _HOMES = {
     "LfpaeError": "errors",
     "Model": "container.model_folder",
     "Recording": "recordings.recording",
-    "SimulateResult": "workflows.simulate_result",
+    "SimulateResult": "workflows.simulate.result",
     "SpikesResult": "workflows.spikes",
-    "StreamDecoder": "workflows.stream_decoder",
-    "StreamEncoder": "workflows.stream_encoder",
-    "StreamSpan": "workflows.stream_decoder",
+    "StreamDecoder": "link.decoder",
+    "StreamEncoder": "link.encoder",
+    "StreamSpan": "link.decoder",
     "SweepResult": "workflows.sweep",
     "TrainResult": "workflows.train",
     "analyse_spikes": "workflows.spikes",
@@ -34,10 +34,10 @@ _HOMES = {
     "export": "workflows.export",
     "fetch": "workflows.fetch",
     "info": "workflows.info",
-    "load_model": "workflows.inputs",
+    "load_model": "container.model_folder",
     "lower": "workflows.lower",
     "open_compressed": "workflows.open_compressed",
-    "open_recording": "workflows.inputs",
+    "open_recording": "workflows.common.inputs",
     "simulate": "workflows.simulate",
     "sweep": "workflows.sweep",
     "synthetic_broadband": "recordings.synthetic_broadband",
@@ -88,13 +88,16 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from lfpae.container.model_folder import Model
+    from lfpae.container.model_folder import Model, load_model
     from lfpae.errors import LfpaeError
+    from lfpae.link.decoder import StreamDecoder, StreamSpan
+    from lfpae.link.encoder import StreamEncoder
     from lfpae.recordings.recording import Recording
     from lfpae.recordings.synthetic import synthetic_recording
     from lfpae.recordings.synthetic_broadband import synthetic_broadband
     from lfpae.workflows.budget import BudgetResult, budget
     from lfpae.workflows.calibrate import CalibrateResult, calibrate
+    from lfpae.workflows.common.inputs import open_recording
     from lfpae.workflows.compare import CompareResult, compare
     from lfpae.workflows.compress import CompressResult, compress
     from lfpae.workflows.decompress import DecompressResult, decompress
@@ -102,14 +105,11 @@ if TYPE_CHECKING:
     from lfpae.workflows.export import ExportResult, export
     from lfpae.workflows.fetch import FetchResult, fetch
     from lfpae.workflows.info import InfoResult, info
-    from lfpae.workflows.inputs import load_model, open_recording
     from lfpae.workflows.lower import lower
     from lfpae.workflows.open_compressed import open_compressed
     from lfpae.workflows.simulate import simulate
-    from lfpae.workflows.simulate_result import SimulateResult
+    from lfpae.workflows.simulate.result import SimulateResult
     from lfpae.workflows.spikes import SpikesResult, analyse_spikes
-    from lfpae.workflows.stream_decoder import StreamDecoder, StreamSpan
-    from lfpae.workflows.stream_encoder import StreamEncoder
     from lfpae.workflows.sweep import SweepResult, sweep
     from lfpae.workflows.train import TrainResult, train
 

@@ -12,6 +12,8 @@ from zlib import crc32
 
 from lfpae.errors import LfpaeError
 
+PathLike = str | os.PathLike[str]
+
 # Given a file that was being written, and what stopped the writing: whether it stays.
 Keep = Callable[[Path, BaseException], bool]
 _STEM_CHARACTERS = 40

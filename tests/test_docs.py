@@ -12,7 +12,7 @@ import lfpae
 from lfpae import settings
 from lfpae.cli.main import COMMANDS
 from lfpae.codecs import registry
-from lfpae.workflows import compare_baselines
+from lfpae.workflows.compare import rivals
 from lfpae.workflows.train import FIT_MODULES
 
 ROOT = Path(__file__).parents[1]
@@ -55,7 +55,7 @@ def test_the_example_codec_works_as_described(synthetic_npy, tmp_path, monkeypat
     monkeypatch.setitem(FIT_MODULES, "top_byte", module.__name__)
     conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
     (conf / "model/top_byte.yaml").write_text(config)
-    for user in (settings, compare_baselines):
+    for user in (settings, rivals):
         monkeypatch.setattr(user, "shipped_folder", lambda _: conf)
 
     trained = lfpae.train(synthetic_npy, tmp_path / "model", model="top_byte")

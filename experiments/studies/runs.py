@@ -12,7 +12,7 @@ import lfpae
 from experiments.common import RUNS, trained
 from lfpae.recordings.conditioning import to_lfp
 from lfpae.recordings.split import Split, split_in_time
-from lfpae.workflows.provenance import source_record
+from lfpae.workflows.common.provenance import source_record
 
 Row = dict[str, Any]
 

@@ -7,7 +7,7 @@ from lfpae.errors import LfpaeError
 from lfpae.reports.sweep_table import sweep_rows
 from lfpae.reports.text import Row
 from lfpae.workflows.sweep import SweepResult, evaluation_sweep, sweep
-from lfpae.workflows.sweep_folder import TABLE_CSV, TABLE_JSON
+from lfpae.workflows.sweep.folder import TABLE_CSV, TABLE_JSON
 
 
 def _train(given: Arguments) -> SweepResult:

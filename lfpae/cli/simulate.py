@@ -4,7 +4,7 @@ from lfpae.cli.arguments import Arguments
 from lfpae.cli.command import Command
 from lfpae.reports.simulation_text import simulation_rows
 from lfpae.workflows.simulate import simulate
-from lfpae.workflows.simulate_result import SimulateResult
+from lfpae.workflows.simulate.result import SimulateResult
 
 
 def _run(given: Arguments) -> SimulateResult:

@@ -7,10 +7,14 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
+from lfpae import checks
 from lfpae.errors import LfpaeError
+from lfpae.settings import Settings
 
 # Samples × channels, in any stored file or codec.
 MAX_BLOCK_VALUES = 1 << 27
+# Beyond these no codec reaches, and rate control's integers would outgrow 64 bits.
+_LEAST_RATIO, _GREATEST_RATIO = 0.01, 1e6
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,17 @@ class EncodeOptions:
     ratio: float | None = None
     # No window's payload will be longer.
     max_packet_bytes: int | None = None
+
+
+def encode_options(settings: Settings) -> EncodeOptions:
+    ratio, cap = settings["ratio"], settings.get("max_packet_bytes")
+    if ratio is not None:
+        ratio = checks.positive(ratio, "ratio")
+        if not _LEAST_RATIO <= ratio <= _GREATEST_RATIO:
+            raise checks.refusal("ratio", f"from {_LEAST_RATIO} to {_GREATEST_RATIO:,.0f}", ratio)
+    if cap is not None:
+        cap = checks.whole(cap, "max_packet_bytes", 1, 2**28 - 1)
+    return EncodeOptions(ratio, cap)
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from lfpae.recordings.recording import MAX_CHANNELS
 
 # Imported on use, so that opening one codec does not load the libraries of all.
 _CODECS = {
-    "autoencoder": ("autoencoder", "AutoencoderCodec"),
+    "autoencoder": ("autoencoder.quantised", "AutoencoderCodec"),
     "compressed_sensing": ("classical.compressed_sensing", "CompressedSensingCodec"),
-    "event": ("classical.event", "EventCodec"),
-    "float_autoencoder": ("float_autoencoder", "FloatAutoencoderCodec"),
+    "event": ("classical.event.codec", "EventCodec"),
+    "float_autoencoder": ("autoencoder.floating", "FloatAutoencoderCodec"),
     "huffman": ("classical.huffman", "HuffmanCodec"),
     "klt_dct": ("classical.klt_dct", "KltDctCodec"),
     "lfpack": ("classical.lfpack", "LfpackCodec"),
@@ -21,7 +21,7 @@ _CODECS = {
     "flac": ("classical.flac", "FlacCodec"),
     "wavpack": ("classical.wavpack", "WavpackCodec"),
     "zstd": ("classical.zstd", "ZstdCodec"),
-    "transform": ("transform", "TransformCodec"),
+    "transform": ("transform.codec", "TransformCodec"),
     "wavelet": ("classical.wavelet", "WaveletCodec"),
 }
 

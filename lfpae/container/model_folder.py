@@ -24,6 +24,7 @@ from lfpae.container import limits, stored_json
 from lfpae.container.fingerprint import fingerprint_of
 from lfpae.container.manifest_form import check_records
 from lfpae.errors import LfpaeError
+from lfpae.files import PathLike
 from lfpae.recordings.info_json import info_to_json
 from lfpae.recordings.recording import SignalInfo
 
@@ -73,6 +74,9 @@ class Model:
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint_of(self.parts)
+
+
+ModelLike = PathLike | Model
 
 
 def is_model_folder(path: Path) -> bool:
@@ -132,8 +136,11 @@ def save_model(
         (folder / file).write_bytes(data)
 
 
-def load_model(path: Path) -> Model:
-    folder = Path(path)
+def load_model(model: ModelLike) -> Model:
+    """Load a model folder. Nothing in it is run as code."""
+    if isinstance(model, Model):
+        return model
+    folder = Path(model)
     if not is_model_folder(folder):
         problem = "is not a model folder" if folder.exists() else "does not exist"
         raise LfpaeError(f"{folder} {problem}. Give the folder that `lfpae train` wrote.")
@@ -156,6 +163,25 @@ def load_model(path: Path) -> Model:
         return Model(folder, manifest, parts, stored_json.signal_field(manifest))
     except LfpaeError as error:
         raise LfpaeError(f"Cannot load the model {folder}. {error}") from error
+
+
+def load_integer_model(model: ModelLike) -> Model:
+    """A model for files and links, whose bytes must be the same on every machine."""
+    loaded = load_model(model)
+    if loaded.codec.study_only:
+        raise LfpaeError(
+            f"{loaded.path or loaded.name} is a float model, for study: it has no bitstream.\n"
+            "Train an integer one from it: lfpae train REC init=MODEL quantize=int8 out=MODEL2"
+        )
+    return loaded
+
+
+def require_decoder(codec: Codec) -> None:
+    if not codec.can_decode:
+        raise LfpaeError(
+            "This model is an encoder alone, so nothing can decode what it writes. "
+            "Give decoder= to lfpae.lower."
+        )
 
 
 def load_weights(model: Model) -> dict[str, np.ndarray]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.autoencoder import AutoencoderCodec
-from lfpae.codecs.transform import TransformCodec
+from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
+from lfpae.codecs.transform.codec import TransformCodec
 from lfpae.exporters.text import hex_image, layer_stem, read_hex_image
 from lfpae.integer import ops
 from lfpae.integer.graph import Node

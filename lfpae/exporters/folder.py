@@ -8,16 +8,15 @@ import numpy as np
 
 from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.onnx_runner import OnnxRunner
-from lfpae.codecs.transform import TransformCodec
-from lfpae.codecs.transform_decoding import decoder_input
-from lfpae.container.link_packet import parse_packet
+from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.codecs.transform.decoding import decoder_input
 from lfpae.errors import LfpaeError
 from lfpae.exporters import raman_images
-from lfpae.exporters.c_check import check_c, unverified
-from lfpae.exporters.c_encoder import write_c_encoder
+from lfpae.exporters.c.check import check_c, unverified
+from lfpae.exporters.c.encoder import write_c_encoder
 from lfpae.exporters.constants import IntegerCodec, first_unequal, list_constants, write_constants
-from lfpae.exporters.onnx_encoder import encoder_onnx, run_encoder_onnx
-from lfpae.exporters.qonnx import export_qonnx, require_qonnx
+from lfpae.exporters.onnx.encoder import encoder_onnx, run_encoder_onnx
+from lfpae.exporters.onnx.qonnx import export_qonnx, require_qonnx
 from lfpae.exporters.vectors import Golden, write_vectors
 from lfpae.hardware.raman import Program, Raman
 from lfpae.integer import ops
@@ -25,6 +24,7 @@ from lfpae.integer.graph import Graph
 from lfpae.integer.interpreter import to_windows
 from lfpae.integer.sparsity import LFSR_TAPS
 from lfpae.integer.storage import graph_to_stored
+from lfpae.link.packet import parse_packet
 
 PASSED = "passed"
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.base import Codec, EncodeOptions
-from lfpae.codecs.transform import TransformCodec
-from lfpae.container.link_packet import frame_packet
-from lfpae.exporters.c_encoder import GENERATED
-from lfpae.exporters.c_layers import CArray, braces
+from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.exporters.c.encoder import GENERATED
+from lfpae.exporters.c.layers import CArray, braces
 from lfpae.exporters.constants import IntegerCodec
 from lfpae.exporters.text import c_string, hex_image, layer_stem
 from lfpae.integer.interpreter import run, to_windows
+from lfpae.link.packet import frame_packet
 from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN
 from lfpae.recordings.synthetic import synthetic_recording
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from lfpae.hardware.dense_memories import DenseMemories
+from lfpae.hardware.dense.memories import DenseMemories
 from lfpae.integer import costs
 from lfpae.integer.graph import Graph
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lfpae.hardware import published
-from lfpae.hardware.dense_datapath import DenseDatapath, Trace, run_dense
-from lfpae.hardware.dense_memories import load_memories
+from lfpae.hardware.dense.datapath import DenseDatapath, Trace, run_dense
+from lfpae.hardware.dense.memories import load_memories
 from lfpae.hardware.energy import Operations
 from lfpae.hardware.raman import LayerStats, Raman, compile_program, run_graph
 from lfpae.integer import costs, interpreter

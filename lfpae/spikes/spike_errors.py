@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lfpae import checks
-from lfpae.container.link_faults import flipped_bits, probability
+from lfpae.link.faults import flipped_bits, probability
 from lfpae.spikes.binned import Binned
 
 _BITS_A_STEP = 1 << 21

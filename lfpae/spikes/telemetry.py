@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lfpae.container.link_faults import LinkFaults
 from lfpae.errors import LfpaeError
+from lfpae.link.faults import LinkFaults
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.codecs import MAX_SYMBOLS, CodecOptions, SpikeCodec, fit_spike_codec
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from lfpae.errors import LfpaeError
 from lfpae.metrics.torch_metrics import ReconstructionScores
-from lfpae.training.pruning import mask_gradients
+from lfpae.training.lowering.pruning import mask_gradients
 from lfpae.training.schedule import Schedule
 
 _WARM_UP_SHARE = 0.15

@@ -9,30 +9,29 @@ from typing import Any
 from lfpae import checks
 from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
-from lfpae.container.model_folder import MANIFEST, MANIFEST_SIGNATURE, Model, save_model
+from lfpae.container.model_folder import (
+    MANIFEST,
+    MANIFEST_SIGNATURE,
+    Model,
+    ModelLike,
+    load_model,
+    save_model,
+)
 from lfpae.errors import LfpaeError
-from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_input
+from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
 from lfpae.metrics.formulas import json_number
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.progress import log
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, Settings, compose_settings
 from lfpae.training.ranks import fit_on_devices
-from lfpae.workflows import provenance
+from lfpae.workflows.common import provenance
+from lfpae.workflows.common.inputs import RecordingLike, open_for_model, paths_among, with_warning
 from lfpae.workflows.evaluate import EvaluateResult, score_model
-from lfpae.workflows.inputs import (
-    ModelLike,
-    PathLike,
-    RecordingLike,
-    load_model,
-    open_for_model,
-    paths_among,
-    with_warning,
-)
-from lfpae.workflows.shares import calibration_split
-from lfpae.workflows.starting import family_of, stored_model
 from lfpae.workflows.train import FIT_MODULES, recipe_of
-from lfpae.workflows.work_folder import work_folder
+from lfpae.workflows.train.checkpoints import work_folder
+from lfpae.workflows.train.splits import calibration_split
+from lfpae.workflows.train.warm_start import family_of, stored_model
 
 
 @dataclass(frozen=True)

@@ -9,23 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.base import Codec
+from lfpae.codecs.base import Codec, encode_options
 from lfpae.container.lfpz import is_lfpz
+from lfpae.container.model_folder import ModelLike, load_integer_model, require_decoder
 from lfpae.errors import LfpaeError
-from lfpae.files import atomic_files, check_output, leftovers, refuse_overwriting_input
+from lfpae.files import PathLike, atomic_files, check_output, leftovers, refuse_overwriting_input
 from lfpae.progress import log
 from lfpae.recordings.sidecar import sidecar_of
 from lfpae.settings import Overrides, compose_settings
-from lfpae.workflows.encoding import Encoding, encode_options, encode_recording
-from lfpae.workflows.inputs import (
-    ModelLike,
-    PathLike,
-    RecordingLike,
-    load_integer_model,
-    open_for_model,
-    paths_among,
-    require_decoder,
-)
+from lfpae.workflows.common.encoding import Encoding, encode_recording
+from lfpae.workflows.common.inputs import RecordingLike, open_for_model, paths_among
 
 _RECOVERY = "`lfpae decompress` with recover=true reads the blocks that it holds."
 _COMPARED_BYTES = 1 << 20

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lfpae.errors import LfpaeError
-from lfpae.files import atomic_folder
+from lfpae.files import PathLike, atomic_folder
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.recordings.conditioning import to_lfp
 from lfpae.recordings.npy_writer import write_npy
@@ -15,12 +15,12 @@ from lfpae.recordings.split import split_in_time
 from lfpae.recordings.synthetic import synthetic_recording
 from lfpae.reports.traces import draw_traces
 from lfpae.settings import Overrides, compose_settings
+from lfpae.workflows.common.inputs import open_source
 from lfpae.workflows.compare import PAGE, checked_ratios, compare
-from lfpae.workflows.compare_baselines import baselines
+from lfpae.workflows.compare.rivals import baselines
 from lfpae.workflows.compress import compress
 from lfpae.workflows.decompress import decompress
 from lfpae.workflows.evaluate import EvaluateResult
-from lfpae.workflows.inputs import PathLike, open_source
 from lfpae.workflows.train import train_model
 
 FILES = {

@@ -7,25 +7,18 @@ from typing import Any
 import numpy as np
 
 from lfpae import checks
-from lfpae.codecs.base import EncodeOptions
-from lfpae.container.link_faults import LinkFaults
-from lfpae.container.model_folder import Model
+from lfpae.codecs.base import EncodeOptions, encode_options
+from lfpae.container.model_folder import Model, ModelLike, load_model, require_decoder
+from lfpae.link.faults import LinkFaults
+from lfpae.link.simulation import LinkReport, require_stream, score_over_link
 from lfpae.metrics.intervals import IntervalAccumulator, IntervalScores
 from lfpae.metrics.rates import Rate
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, compose_settings
-from lfpae.workflows.encoding import Encoding, encode_options, encode_recording
-from lfpae.workflows.faulty_link import LinkReport, require_stream, score_over_link
-from lfpae.workflows.inputs import (
-    ModelLike,
-    RecordingLike,
-    load_model,
-    open_for_model,
-    require_decoder,
-    with_warning,
-)
-from lfpae.workflows.provenance import was_trained_on
+from lfpae.workflows.common.encoding import Encoding, encode_recording
+from lfpae.workflows.common.inputs import RecordingLike, open_for_model, with_warning
+from lfpae.workflows.common.provenance import was_trained_on
 
 
 @dataclass(frozen=True)

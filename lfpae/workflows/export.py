@@ -10,27 +10,20 @@ from typing import Any, cast
 import numpy as np
 
 from lfpae import checks
-from lfpae.container.model_folder import Model
+from lfpae.codecs.base import encode_options
+from lfpae.container.model_folder import Model, ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
 from lfpae.exporters.constants import IntegerCodec
 from lfpae.exporters.folder import Contents, fill_folder
 from lfpae.exporters.readme import readme
 from lfpae.exporters.vectors import make_golden, trial_counts
-from lfpae.files import atomic_folder, check_output_folder, refuse_overwriting_input
-from lfpae.hardware.dense_datapath import DenseDatapath
-from lfpae.hardware.dense_memories import load_memories
+from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
+from lfpae.hardware.dense.datapath import DenseDatapath
+from lfpae.hardware.dense.memories import load_memories
 from lfpae.hardware.raman import Program, Raman, compile_program
 from lfpae.settings import Overrides, Settings
-from lfpae.workflows.encoding import encode_options
-from lfpae.workflows.inputs import (
-    ModelLike,
-    PathLike,
-    RecordingLike,
-    load_integer_model,
-    open_for_model,
-    paths_among,
-)
-from lfpae.workflows.targets import graph_of, hardware_settings
+from lfpae.workflows.common.inputs import RecordingLike, open_for_model, paths_among
+from lfpae.workflows.common.targets import graph_of, hardware_settings
 
 _FORMAT = "lfpae-export"
 _MARKER = ("manifest.json", f'"{_FORMAT}"'.encode())

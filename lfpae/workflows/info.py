@@ -5,19 +5,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lfpae.container.lfpz import LfpzReader, is_lfpz
-from lfpae.container.model_folder import Model, is_model_folder
+from lfpae.container.model_folder import Model, ModelLike, is_model_folder, load_model
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, compose_settings
-from lfpae.workflows.inputs import (
-    ModelLike,
-    RecordingLike,
-    load_model,
-    open_source,
-    paths_among,
-    refuse_float_file,
-)
-from lfpae.workflows.provenance import lineage
-from lfpae.workflows.signal_facts import signal_facts
+from lfpae.workflows.common.inputs import RecordingLike, open_source, paths_among, refuse_float_file
+from lfpae.workflows.common.provenance import lineage
+from lfpae.workflows.common.signal_facts import signal_facts
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from spikeinterface.core import BaseRecording, BaseRecordingSegment
 
-from lfpae.container.model_folder import Model
+from lfpae.container.model_folder import Model, ModelLike
+from lfpae.files import PathLike
 from lfpae.progress import log
 from lfpae.recordings.recording import Segment
-from lfpae.workflows.decoded_file import DecodedFile
-from lfpae.workflows.inputs import ModelLike, PathLike, paths_among
+from lfpae.workflows.common.inputs import paths_among
+from lfpae.workflows.decompress.decoded_file import DecodedFile
 
 
 class LfpzRecording(BaseRecording):

@@ -32,7 +32,7 @@ def lower(
     It takes (windows, samples, channels) of (counts − offset) / spread, and ends in a quantiser.
     A `decoder`, from its output back to its input, lets the model be scored and used on files.
     """
-    from lfpae.training.own_encoder import own_codec
+    from lfpae.training.lowering.own_encoder import own_codec
 
     window_samples = checks.whole(window_samples, "window_samples", 1, _MOST_WINDOW_SAMPLES)
     channels = checks.whole(channels, "channels", 1, MAX_CHANNELS)

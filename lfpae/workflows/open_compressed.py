@@ -3,8 +3,9 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from lfpae.container.model_folder import ModelLike
 from lfpae.errors import MissingLibraryError
-from lfpae.workflows.inputs import ModelLike, PathLike
+from lfpae.files import PathLike
 
 if TYPE_CHECKING:
     from spikeinterface.core import BaseRecording

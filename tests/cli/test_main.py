@@ -199,7 +199,7 @@ def test_demo_of_a_broadband_source(run):
     ("command", "during"),
     [
         ("train", "lfpae.training.modules.mask_gradients"),
-        ("compress", "lfpae.workflows.encoding.framed_bytes"),
+        ("compress", "lfpae.workflows.common.encoding.framed_bytes"),
     ],
 )
 def test_sigterm_fails_and_leaves_no_output(

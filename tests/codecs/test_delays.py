@@ -1,17 +1,16 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import lfpae
-from lfpae.codecs.autoencoder import AutoencoderCodec
+from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
 from lfpae.codecs.base import EncodeOptions
-from lfpae.codecs.transform import TransformCodec
+from lfpae.codecs.transform.codec import TransformCodec
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import INPUT
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored/transform-v1"
+CASE = STORED / "transform-v1"
 
 
 def delayed_graph(window_samples, channels, size):
@@ -27,7 +26,7 @@ def delayed_graph(window_samples, channels, size):
 
 @pytest.mark.parametrize("kind", ["autoencoder", "transform"])
 def test_a_graph_with_delays_streams_as_it_encodes_a_block(kind):
-    like = lfpae.load_model(STORED / "model").codec
+    like = lfpae.load_model(CASE / "model").codec
     window = like.window_samples
     graph = delayed_graph(window, like.channels, like.graph.output.size)
     codec = AutoencoderCodec(graph, b"", 8, signed=True)

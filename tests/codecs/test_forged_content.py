@@ -4,7 +4,6 @@ import struct
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
-from pathlib import Path
 from random import Random
 from zlib import crc32
 
@@ -15,8 +14,8 @@ from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.registry import load_codec
 from lfpae.container.lfpz import LfpzReader
 from lfpae.errors import LfpaeError, MissingLibraryError
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 CASES = sorted(path.parent.name for path in STORED.glob("*/embedded.lfpz"))
 STRANGE = [None, True, -1, 0, 3, 0.5, 1 << 70, "text", [], [1, 1, 1], {}]
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -82,7 +82,7 @@ def test_ordinary_pytorch_layers_pass():
     from torch import nn
     from torch.nn import functional
 
-    from lfpae.training.freezing import decoder_onnx
+    from lfpae.training.serialisation import decoder_onnx
 
     kept = torch.arange(16) % 2 == 0
 

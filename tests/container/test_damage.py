@@ -2,7 +2,6 @@
 
 import shutil
 from itertools import accumulate
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,9 @@ from lfpae.container.lfpz import LfpzReader
 from lfpae.container.lfpz.frames import pack_frame
 from lfpae.container.model_folder import load_weights
 from lfpae.errors import LfpaeError
-from lfpae.workflows.decoded_file import DecodedFile
+from lfpae.workflows.decompress.decoded_file import DecodedFile
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 RANDOM = st.randoms(use_true_random=True)
 
 

@@ -5,7 +5,6 @@ import os
 import pickle
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -16,10 +15,9 @@ from lfpae.container.manifest_form import check_records
 from lfpae.errors import LfpaeError
 from lfpae.recordings.split import split_in_time
 from lfpae.reports.text import format_rows
+from lfpae.workflows.common.provenance import model_record, source_record, was_trained_on
 from lfpae.workflows.info import InfoResult
-from lfpae.workflows.provenance import model_record, source_record, was_trained_on
-
-STORED = Path(__file__).parents[1] / "stored"
+from tests.paths import STORED
 
 
 @pytest.fixture
@@ -47,7 +45,7 @@ def test_a_design_that_hydra_would_evaluate_is_refused(folder, change):
 
 
 def test_stored_settings_and_checkpoints_are_never_instantiated(folder, tmp_path, monkeypatch):
-    from lfpae.workflows.starting import train_settings
+    from lfpae.workflows.train.warm_start import train_settings
 
     witness = tmp_path / "witness"
 

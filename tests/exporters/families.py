@@ -1,14 +1,13 @@
 """A small model of every family, and real windows to run it on."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 import lfpae
 from lfpae.integer.interpreter import to_windows
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 FAMILIES = ["autoencoder-v1", "dense-v1", "transform-v1", "transform-tiny-v1"]
 
 

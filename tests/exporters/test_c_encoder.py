@@ -3,31 +3,30 @@
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 
 import lfpae
-from lfpae.codecs.autoencoder import AutoencoderCodec
+from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
 from lfpae.codecs.base import EncodeOptions
-from lfpae.codecs.transform import TransformCodec, TransformDesign
-from lfpae.exporters.c_encoder import write_c_encoder
-from lfpae.exporters.c_memory import plan_memory
+from lfpae.codecs.transform.codec import TransformCodec, TransformDesign
+from lfpae.exporters.c.encoder import write_c_encoder
+from lfpae.exporters.c.memory import plan_memory
 from lfpae.exporters.vectors import make_golden, trial_counts, write_vectors
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import INPUT
 from lfpae.integer.sparsity import Sparsity, kept_mask, lfsr_seeds
-from tests.entropy.test_block_coder import CHANNELS, any_model, any_values
+from tests.codecs.transform.test_block_coder import CHANNELS, any_model, any_values
 from tests.integer.graphs import KINDS, _narrow, _operation, graphs_with_windows
+from tests.paths import STORED
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("make") and shutil.which("cc")), reason="needs make and a C compiler"
 )
 
-STORED = Path(__file__).parents[1] / "stored"
 FAMILIES = ["autoencoder-v1", "dense-v1", "transform-v1", "transform-tiny-v1"]
 # The made-up codecs only encode, so any decoder will do.
 DECODER = (STORED / "dense-v1/model/decoder.onnx").read_bytes()

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 
 from lfpae.errors import LfpaeError
-from lfpae.exporters.onnx_encoder import encoder_onnx, run_encoder_onnx
+from lfpae.exporters.onnx.encoder import encoder_onnx, run_encoder_onnx
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.interpreter import run

@@ -9,7 +9,7 @@ from onnx.numpy_helper import to_array
 
 import lfpae
 from lfpae.errors import LfpaeError
-from lfpae.exporters.qonnx import export_qonnx, run_qonnx
+from lfpae.exporters.onnx.qonnx import export_qonnx, run_qonnx
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.interpreter import run

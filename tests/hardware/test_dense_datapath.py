@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lfpae import LfpaeError
-from lfpae.hardware.dense_datapath import DenseDatapath, run_dense
-from lfpae.hardware.dense_memories import load_memories
+from lfpae.hardware.dense.datapath import DenseDatapath, run_dense
+from lfpae.hardware.dense.memories import load_memories
 from lfpae.hardware.published import quoted_for_dense
 from lfpae.integer import interpreter, ops
 from lfpae.integer.builder import GraphBuilder

@@ -8,7 +8,7 @@ import torch
 from torch import distributed
 
 from lfpae.errors import LfpaeError
-from lfpae.training import conv_fit, dense_fit
+from lfpae.training.autoencoder import conv_fit, dense_fit
 from lfpae.training.callbacks import StageLog
 from lfpae.training.modules import StageModule
 from lfpae.training.transform import fit as transform_fit

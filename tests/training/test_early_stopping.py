@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lfpae.training import dense_fit
+from lfpae.training.autoencoder import dense_fit
 from lfpae.training.callbacks import StageLog
 from lfpae.training.modules import StageModule
 from tests.training.jobs import small_job

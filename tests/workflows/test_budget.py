@@ -2,14 +2,13 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 import lfpae
 from lfpae.cli.main import main
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 DENSE, HUFFMAN, EVENT = (STORED / f"{name}-v1" / "model" for name in ("dense", "huffman", "event"))
 
 

@@ -1,6 +1,5 @@
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +11,9 @@ from lfpae.codecs.fitting import Fitted
 from lfpae.container.model_folder import load_weights
 from lfpae.recordings.recording import ArraySegment
 from lfpae.recordings.split import split_in_time
-from lfpae.workflows.shares import calibration_split
+from lfpae.workflows.train.splits import calibration_split
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 DENSE = STORED / "dense-v1/model"
 
 
@@ -44,7 +43,7 @@ def calibrated(tmp_path_factory, drifted):
 def drifted_decoder(monkeypatch, calibrated):
     """Whatever the data, retraining gives the decoder that suits the changed gains."""
     fitted = Fitted(calibrated.model.codec, load_weights(calibrated.model))
-    monkeypatch.setattr("lfpae.training.dense_fit.calibrate", lambda job, model: fitted)
+    monkeypatch.setattr("lfpae.training.autoencoder.dense_fit.calibrate", lambda job, model: fitted)
 
 
 def test_it_recovers_from_changed_gains_with_the_same_encoder(calibrated, drifted):
@@ -130,7 +129,7 @@ def test_only_the_same_call_resumes(monkeypatch, calibrated, usual, tmp_path):
             raise KeyboardInterrupt
         return Fitted(calibrated.model.codec)
 
-    monkeypatch.setattr("lfpae.training.dense_fit.calibrate", retrain)
+    monkeypatch.setattr("lfpae.training.autoencoder.dense_fit.calibrate", retrain)
     recording, out = recording_of(usual[:8000]), tmp_path / "m"
     with pytest.raises(KeyboardInterrupt):
         lfpae.calibrate(DENSE, recording, out)

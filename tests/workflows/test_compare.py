@@ -15,8 +15,8 @@ from lfpae.cli.main import main
 from lfpae.errors import MissingLibraryError
 from lfpae.recordings import conditioning
 from lfpae.recordings.recording import ArraySegment
-from lfpae.workflows import compare_contest
-from lfpae.workflows.compare_baselines import baselines
+from lfpae.workflows.compare import contest as compare_contest
+from lfpae.workflows.compare.rivals import baselines
 
 NAMES = ["<script>", "=1+1", "$x$", "$\\frac{$", "a\x07", "通道", "@g", "h"]
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from lfpae.recordings.recording import ArraySegment, Recording, SignalInfo
-from lfpae.workflows.compare_inputs import spooled
+from lfpae.workflows.compare.inputs import spooled
 
 
 def test_a_spooled_recording_reads_the_same_in_any_order_and_leaves_no_file(tmp_path):

@@ -21,9 +21,9 @@ from lfpae.container.lfpz import LfpzReader
 from lfpae.errors import LfpaeError, MissingLibraryError
 from lfpae.recordings.open import open_recording
 from lfpae.recordings.recording import ArraySegment, Recording, SignalInfo
-from lfpae.workflows.decoded_file import DecodedFile
+from lfpae.workflows.decompress.decoded_file import DecodedFile
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 LOSSLESS, LOSSY = STORED / "zstd-v1", STORED / "pca-v1"
 INFO = SignalInfo(2000.0, ("a", "β", "c", "d"), (0.25,) * 4, labels=(7, "go", 9), synthetic=True)
 BARE = {"gain_uv": None, "synthetic": False, "channel_names": ("a\0", "b", "b", "")}

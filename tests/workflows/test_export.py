@@ -3,17 +3,18 @@ import re
 import shutil
 from dataclasses import replace
 from hashlib import sha256
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lfpae
 from lfpae.cli.main import main
-from lfpae.exporters import c_check, folder, qonnx, raman_images, vectors
+from lfpae.exporters import folder, raman_images, vectors
+from lfpae.exporters.c import check as c_check
+from lfpae.exporters.onnx import qonnx
 from lfpae.exporters.text import hex_image
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 QUICK = {"qonnx": False, "windows": 4}
 
 

@@ -1,14 +1,13 @@
-from pathlib import Path
-
 import pytest
 
 import lfpae
 from lfpae import LfpaeError
 from lfpae.cli.main import main
 from lfpae.codecs.base import EncodeOptions
-from lfpae.workflows.encoding import encode_recording
+from lfpae.workflows.common.encoding import encode_recording
+from tests.paths import STORED
 
-CASE = Path(__file__).parents[1] / "stored/float-autoencoder-v1"
+CASE = STORED / "float-autoencoder-v1"
 MODEL, INPUT = CASE / "model", CASE / "input.npy"
 
 

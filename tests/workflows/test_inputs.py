@@ -1,10 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import lfpae
 from lfpae.errors import LfpaeError
+from tests.paths import STORED
 
 
 @pytest.fixture
@@ -54,7 +53,7 @@ def test_bad_channels_are_named_and_scores_stay_finite(signal, tmp_path, model, 
 
 
 def test_a_model_whose_settings_lack_newer_keys_can_be_calibrated(tmp_path):
-    stored = Path(__file__).parents[1] / "stored/autoencoder-v1"
+    stored = STORED / "autoencoder-v1"
     old = lfpae.load_model(stored / "model")
     assert "stop_s" not in old.manifest["settings"]["data"]
     signal = lfpae.synthetic_recording(seconds=4, channels=old.signal.channels)

@@ -8,8 +8,9 @@ import torch
 from torch import nn
 
 import lfpae
+from tests.paths import DOCS
 
-PAGE = Path(__file__).parents[2] / "docs/own-encoder.md"
+PAGE = DOCS / "own-encoder.md"
 SHAPE = {"window_samples": 6, "channels": 4, "fs_hz": 1000}
 
 

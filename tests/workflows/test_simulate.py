@@ -1,6 +1,5 @@
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +11,9 @@ from lfpae.cli.main import main
 from lfpae.hardware import simulation
 from lfpae.integer import interpreter
 from lfpae.reports.simulation_text import simulation_rows
-from lfpae.workflows.targets import hardware_settings
+from lfpae.workflows.common.targets import hardware_settings
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "stored"
 TARGETS = {
     "autoencoder-v1": "raman",
     "transform-tiny-v1": "raman",

@@ -2,7 +2,6 @@ import csv
 import json
 import logging
 import shutil
-from importlib import import_module
 
 import pytest
 
@@ -86,7 +85,7 @@ def test_every_combination_is_checked_first(lines, message, synthetic_npy, tmp_p
 
 
 def test_a_missing_launcher_gives_the_install_command(synthetic_npy, tmp_path, monkeypatch):
-    monkeypatch.setattr(import_module("lfpae.workflows.launchers"), "find_spec", lambda _: None)
+    monkeypatch.setattr("lfpae.workflows.sweep.launchers.find_spec", lambda _: None)
     with pytest.raises(LfpaeError, match=r"pip install 'lfpae\[sweeps\]'"):
         lfpae.sweep(synthetic_npy, tmp_path, settings={"hydra/launcher": "joblib"})
 

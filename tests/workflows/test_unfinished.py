@@ -6,7 +6,6 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,9 +16,10 @@ from experiments.oversized_claims import onnx_graph
 from lfpae.cli.main import main
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_files, leftovers
+from tests.paths import STORED
 
 resource = pytest.importorskip("resource")
-CASE = Path(__file__).parents[1] / "stored" / "huffman-v1"
+CASE = STORED / "huffman-v1"
 MODEL, INPUT = CASE / "model", CASE / "input.npy"
 OLD = b"an earlier output"
 

@@ -1,1 +1,1 @@
-"""Fitting the learned transform: plan its bands, train it, lower it, and fit its decoder."""
+"""The learned transform in torch: plan its bands, train it, lower it, and fit its decoder."""

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
-from lfpae.codecs.transform import TransformCodec
+from lfpae.codecs.transform.codec import TransformCodec
 from lfpae.errors import LfpaeError
-from lfpae.models.scaling import ChannelScaling
-from lfpae.models.transform_decoder import BandDecoder, Smoother, TransformDecoder
-from lfpae.training.freezing import load_weights, transform_decoder_onnx, weights_of
+from lfpae.training.layers import ChannelScaling
+from lfpae.training.serialisation import load_weights, transform_decoder_onnx, weights_of
 from lfpae.training.stages import Stages
+from lfpae.training.transform.decoder import BandDecoder, Smoother, TransformDecoder
 from lfpae.training.transform.decoder_fit import refine_band, refine_smoother, sent_coefficients
 from lfpae.training.transform.sampling import sample_blocks
 from lfpae.training.transform.tuning import FINE

@@ -4,12 +4,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lfpae.codecs.synthesis import SMOOTHED_ROWS
-from lfpae.codecs.transform import TransformCodec
-from lfpae.codecs.transform_decoding import decoder_input
-from lfpae.entropy.coefficient_model import CoefficientModel
-from lfpae.models.transform_decoder import BandDecoder, Smoother
+from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.codecs.transform.coefficient_model import CoefficientModel
+from lfpae.codecs.transform.decoding import decoder_input
+from lfpae.codecs.transform.synthesis import SMOOTHED_ROWS
 from lfpae.recordings.recording import breadth_of
+from lfpae.training.transform.decoder import BandDecoder, Smoother
 
 # As many windows' worth of belief that a correction is zero.
 _PRIOR_WINDOWS = 300

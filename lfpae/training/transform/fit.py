@@ -5,21 +5,21 @@ import torch
 from torch import Tensor, nn
 
 from lfpae.codecs.fitting import FitJob, Fitted
-from lfpae.codecs.transform import TransformCodec, TransformDesign
-from lfpae.entropy.coefficient_model import CoefficientModel, model_bytes, typed
+from lfpae.codecs.transform.codec import TransformCodec, TransformDesign
+from lfpae.codecs.transform.coefficient_model import CoefficientModel, model_bytes, typed
 from lfpae.errors import LfpaeError
 from lfpae.integer import costs
-from lfpae.models.learned_transform import LearnedTransform
-from lfpae.models.transform_decoder import TransformDecoder
 from lfpae.progress import log
 from lfpae.recordings.recording import breadth_of
-from lfpae.training.freezing import transform_decoder_onnx, weights_of
 from lfpae.training.scoring import codec_sndr_db
+from lfpae.training.serialisation import transform_decoder_onnx, weights_of
 from lfpae.training.stages import Stages
 from lfpae.training.transform import tuning
 from lfpae.training.transform.calibration import calibrate
+from lfpae.training.transform.decoder import TransformDecoder
 from lfpae.training.transform.decoder_fit import fit_band, fit_smoother, sent_coefficients
 from lfpae.training.transform.lowering import LoweredTransform, lower_narrow, lower_wide, unit_of
+from lfpae.training.transform.network import LearnedTransform
 from lfpae.training.transform.objective import RateDistortionModule, TransformWithCoder
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.predictor import TAP_BYTES, with_predictor

@@ -6,13 +6,13 @@ import numpy as np
 import torch
 from torch import nn
 
-from lfpae.entropy.coefficient_model import FINE_BITS
+from lfpae.codecs.transform.coefficient_model import FINE_BITS
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import INPUT, Graph
 from lfpae.integer.interpreter import run
-from lfpae.models.learned_transform import LearnedTransform, SpatialBasis
-from lfpae.models.temporal_transform import temporal_leaves
+from lfpae.training.transform.network import LearnedTransform, SpatialBasis
+from lfpae.training.transform.temporal import temporal_leaves
 
 _MEAN_WINDOWS = 64
 _INT16 = ops.Clamp(-(2**15), 2**15 - 1)

@@ -8,12 +8,12 @@ from scipy.fft import dct
 from torch import Tensor, nn
 from torch.nn import functional
 
-from lfpae.entropy import window_coder
-from lfpae.entropy.coefficient_model import CONTEXT_WEIGHT_BITS, CoefficientModel, typed
+from lfpae.codecs.transform import window_coder
+from lfpae.codecs.transform.coefficient_model import CONTEXT_WEIGHT_BITS, CoefficientModel, typed
 from lfpae.entropy.levels import OCTAVE
-from lfpae.models.learned_transform import LearnedTransform, as_tensor
 from lfpae.training.modules import StageModule
 from lfpae.training.schedule import Schedule
+from lfpae.training.transform.network import LearnedTransform, as_tensor
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.tables import LEAST_BASE_SCALE
 from lfpae.training.transform.tuning import Coded, code_blocks

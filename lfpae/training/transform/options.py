@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from lfpae.codecs.transform import MAX_BLOCK_WINDOWS
+from lfpae.codecs.transform.codec import MAX_BLOCK_WINDOWS
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import Recording, breadth_of
 from lfpae.settings import Settings

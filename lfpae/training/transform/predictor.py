@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lfpae.entropy.coefficient_model import TAP_WEIGHT_BITS, CoefficientModel, typed
+from lfpae.codecs.transform.coefficient_model import TAP_WEIGHT_BITS, CoefficientModel, typed
 from lfpae.entropy.levels import OCTAVE
 
 TAP_BYTES = 7

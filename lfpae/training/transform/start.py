@@ -6,15 +6,15 @@ import numpy as np
 from scipy.fft import dct
 from torch import nn
 
-from lfpae.entropy.coefficient_model import MAX_COEFFICIENTS
-from lfpae.models.learned_transform import LearnedTransform, SpatialBasis, fixed_quantiser
-from lfpae.models.scaling import ChannelScaling
-from lfpae.models.temporal_transform import temporal_leaves
+from lfpae.codecs.transform.coefficient_model import MAX_COEFFICIENTS
 from lfpae.recordings.recording import breadth_of
+from lfpae.training.layers import ChannelScaling
 from lfpae.training.transform.lowering import wide_dct_bytes
+from lfpae.training.transform.network import LearnedTransform, SpatialBasis, fixed_quantiser
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.planning import Budget, Plan, RowCovariances, plan_bands
 from lfpae.training.transform.tables import FIXED_CODER_BYTES
+from lfpae.training.transform.temporal import temporal_leaves
 from lfpae.training.windows import WindowPool
 
 _FULL_SCALE = 2**15

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit
 
-from lfpae.entropy import coefficient_model as constants
-from lfpae.entropy.coefficient_model import CoefficientModel, typed
+from lfpae.codecs.transform import coefficient_model as constants
+from lfpae.codecs.transform.coefficient_model import CoefficientModel, typed
 from lfpae.entropy.levels import (
     LEAST_CHANCE,
     LEAST_SCALE,

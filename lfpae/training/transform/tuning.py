@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfpae.entropy import window_coder
-from lfpae.entropy.block_coder import BlockCoder
-from lfpae.entropy.coefficient_model import FINE_BITS, NEVER_SPILL, CoefficientModel, typed
+from lfpae.codecs.transform import window_coder
+from lfpae.codecs.transform.block_coder import BlockCoder
+from lfpae.codecs.transform.coefficient_model import FINE_BITS, NEVER_SPILL, CoefficientModel, typed
 from lfpae.entropy.levels import OCTAVE
 from lfpae.training.transform.tables import LEAST_BASE_SCALE, fit_chances, scales_for, with_chances
 

@@ -17,8 +17,8 @@ from lfpae.codecs.fitting import FitJob
 from lfpae.codecs.registry import load_codec
 from lfpae.errors import LfpaeError, MissingLibraryError
 from lfpae.recordings.recording import ArraySegment
-from lfpae.workflows.starting import train_settings
 from lfpae.workflows.train import _fit_function
+from lfpae.workflows.train.warm_start import train_settings
 
 CHANNELS = 19
 FORMS = ["first_order", "delta", "second_order", "linear"]

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from scipy.stats import binom
 
 import lfpae
-from lfpae.entropy.event_line import telemetry_pj_per_bit
+from lfpae.codecs.classical.event.line import telemetry_pj_per_bit
 from lfpae.settings import compose_settings, flatten, group_choices, shipped_folder
 
 AUTHORS = ("Valencia", "Savolainen", "Even-Chen", "He et al.", "Krishna")

@@ -1,6 +1,5 @@
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +14,8 @@ from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.interpreter import apply, run
 from lfpae.integer.sparsity import kept_mask
-from tests.training.test_published_sizes import DS_CAE1, QUARTER, WHOLE, graph
+from tests.paths import STORED
+from tests.training.autoencoder.test_published_sizes import DS_CAE1, QUARTER, WHOLE, graph
 
 PUBLISHED, EXTENDED = Raman.preset(), Raman.preset("raman_extended")
 WINDOW = np.random.default_rng(0).integers(-3, 4, (1, 100, 96)).astype(np.int16)
@@ -95,7 +95,7 @@ def test_each_extension_is_asked_for_by_name(op, extension):
 
 
 def test_the_learned_transform_needs_extensions_and_no_table():
-    stored = Path(__file__).parents[2] / "stored" / "transform-v1" / "model"
+    stored = STORED / "transform-v1" / "model"
     built = lfpae.load_model(stored).codec.graph
     with pytest.raises(LfpaeError, match="hardware=raman_extended"):
         compile_program(built, PUBLISHED)

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,8 +17,8 @@ from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.interpreter import run, to_windows
 from lfpae.integer.sparsity import Sparsity, kept_mask, lfsr_seeds
 from tests.integer.graphs import graphs_with_windows
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[2] / "stored"
 PUBLISHED, EXTENDED = Raman.preset(), Raman.preset("raman_extended")
 LARGE = replace(EXTENDED, **dict.fromkeys(MEMORIES, 2**20))
 ONES = np.ones((1, 6, 8), np.int16)

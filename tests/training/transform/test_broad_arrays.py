@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lfpae.codecs.transform import TransformCodec
+from lfpae.codecs.transform.codec import TransformCodec
 from lfpae.errors import LfpaeError
-from lfpae.models.learned_transform import SpatialBasis, fixed_quantiser
 from lfpae.settings import compose_settings
+from lfpae.training.transform.network import SpatialBasis, fixed_quantiser
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.planning import Budget, RowCovariances, plan_bands
 from tests.training.jobs import small_recording

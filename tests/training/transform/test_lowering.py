@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from lfpae.entropy.coefficient_model import FINE_BITS
+from lfpae.codecs.transform.coefficient_model import FINE_BITS
 from lfpae.integer import ops
 from lfpae.integer.analysis import accumulator_bits_needed
 from lfpae.integer.interpreter import run

@@ -1,0 +1,1 @@
+"""Autoencoders without torch: an encoder's latents in packets, and an ONNX decoder."""

@@ -1,0 +1,66 @@
+"""A quantised autoencoder: the integer graph's latents, packed at their width."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from lfpae.bundle import pack_bundle, unpack_bundle
+from lfpae.codecs.autoencoder.latents import LatentCodec
+from lfpae.codecs.base import CodecParts
+from lfpae.errors import LfpaeError
+from lfpae.integer import costs
+from lfpae.integer.executor import Executor
+from lfpae.integer.graph import Graph
+from lfpae.integer.storage import graph_from_stored, graph_to_stored
+
+
+class AutoencoderCodec(LatentCodec):
+    """The latents are in two's complement if `signed`."""
+
+    kind = "autoencoder"
+
+    def __init__(
+        self,
+        graph: Graph,
+        decoder: bytes,
+        latent_bits: int,
+        signed: bool,
+        frame_samples: int | None = None,
+    ) -> None:
+        window_shape = (graph.window_samples, graph.channels)
+        super().__init__(window_shape, graph.output.size, latent_bits, frame_samples, decoder)
+        least = -(2 ** (latent_bits - 1)) if signed else 0
+        low, high = graph.output.range
+        if not (least <= low and high < least + 2**latent_bits):
+            raise LfpaeError(f"Latents from {low} to {high} do not fit in {latent_bits} bits.")
+        self.graph, self.signed = graph, signed
+        self.executor = Executor(graph)
+
+    def _encode(self, windows: np.ndarray, first: int = 0) -> tuple[np.ndarray, int, int]:
+        result = self.executor.run(windows, first)
+        words = result.output.reshape(len(result.output), -1)
+        return words, result.clipped_inputs, result.clipped_activations
+
+    def _from_words(self, words: np.ndarray) -> np.ndarray:
+        return words - (words >> (self.latent_bits - 1) << self.latent_bits) * self.signed
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {
+            "parameter_bytes": costs.parameter_bytes(self.graph),
+            "input_stage_bytes": costs.parameter_bytes(self.graph, input_stage=True),
+            "macs": costs.macs(self.graph),
+        }
+
+    def save(self) -> CodecParts:
+        graph, arrays = graph_to_stored(self.graph)
+        description = {"graph": graph, "latent_bits": self.latent_bits, "signed": self.signed}
+        if self.frame_samples != self.window_samples:
+            description["frame_samples"] = self.frame_samples
+        return CodecParts(self.kind, pack_bundle(description, arrays), self._decoder)
+
+    @classmethod
+    def load(cls, parts: CodecParts) -> Self:
+        stored, arrays = unpack_bundle(parts.encoder)
+        graph = graph_from_stored(stored["graph"], arrays)
+        packing = (stored["latent_bits"], bool(stored["signed"]), stored.get("frame_samples"))
+        return cls(graph, parts.decoder, *packing)

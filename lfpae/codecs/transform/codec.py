@@ -1,0 +1,157 @@
+"""The learned transform at run time: integer graph, integer entropy coder, ONNX decoder."""
+
+import threading
+from collections import deque
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from lfpae.bundle import pack_bundle, unpack_bundle
+from lfpae.codecs.base import (
+    BlockEncoder,
+    Codec,
+    CodecParts,
+    EncodedBlock,
+    EncodeOptions,
+    PacketDecoder,
+)
+from lfpae.codecs.transform.block_coder import BlockCoder
+from lfpae.codecs.transform.coefficient_model import CoefficientModel, check, model_bytes
+from lfpae.codecs.transform.decoding import WindowDecoder
+from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, PacketCoder
+from lfpae.codecs.transform.rate_control import RateController
+from lfpae.codecs.transform.window_coder import Windows
+from lfpae.errors import LfpaeError
+from lfpae.integer import costs
+from lfpae.integer.executor import Executor
+from lfpae.integer.graph import Graph
+from lfpae.integer.interpreter import to_windows
+from lfpae.integer.storage import graph_from_stored, graph_to_stored
+
+MAX_BLOCK_WINDOWS = 16
+_CODER_PREFIX = "coder/"
+
+
+@dataclass(frozen=True)
+class TransformDesign:
+    block_windows: int
+    # Of the training recording, from which rate control starts.
+    trained_ratio: float
+    fs_hz: float
+    # How many later windows of its block the decoder reads: 0 or 1.
+    lookahead_windows: int
+
+
+class TransformCodec(Codec):
+    """The graph gives each window's coefficients and, if rows may spill, the rows themselves."""
+
+    kind = "transform"
+
+    def __init__(
+        self, graph: Graph, model: CoefficientModel, design: TransformDesign, decoder: bytes
+    ) -> None:
+        self.spill_channels = graph.channels if graph.output.size > model.scales.size else 0
+        check(model, self.spill_channels)
+        if (
+            graph.output.size
+            != model.scales.size + int(model.band_rows.sum()) * self.spill_channels
+        ):
+            raise ValueError("its graph and its entropy coder disagree in size")
+        if design.block_windows not in range(1, MAX_BLOCK_WINDOWS + 1):
+            raise ValueError(f"its blocks are not 1 to {MAX_BLOCK_WINDOWS} windows")
+        if not (0 < design.trained_ratio < np.inf and 0 < design.fs_hz < np.inf):
+            raise ValueError("its ratio or sampling rate is not a positive number")
+        self.graph, self.model, self.design = graph, model, design
+        self.channels, self.window_samples = graph.channels, graph.window_samples
+        self.block_samples = int(design.block_windows) * graph.window_samples
+        self.executor = Executor(graph)
+        self.chain_windows = int(design.block_windows)
+        self.lookahead_windows = int(bool(design.lookahead_windows) and self.chain_windows > 1)
+        self._decoder = decoder
+        shape = (graph.window_samples, graph.channels)
+        self.reconstruct = WindowDecoder(decoder, model, shape, bool(self.spill_channels))
+        self._each_thread = threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As it is stored, since its working space cannot be pickled."""
+        return type(self).load, (self.save(),)
+
+    def new_block(self) -> BlockCoder:
+        return BlockCoder(self.model, self.spill_channels)
+
+    def packet_coder(self, options: EncodeOptions) -> PacketCoder:
+        cap, controller = options.max_packet_bytes, None
+        if cap is not None and cap < LEAST_CAP_BYTES:
+            raise LfpaeError(f"max_packet_bytes={cap} is too few. Give {LEAST_CAP_BYTES} or more.")
+        if options.ratio is not None:
+            sizes = (self.channels, self.window_samples, self.design.fs_hz)
+            controller = RateController.for_ratio(options.ratio, self.design.trained_ratio, *sizes)
+        return PacketCoder(controller, cap, self.window_samples)
+
+    def start_encoding(self, options: EncodeOptions) -> BlockEncoder:
+        packet_coder = self.packet_coder(options)
+        block = self.new_block()
+
+        def encode(counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
+            if not sent_windows:
+                block.restart()
+            result = self.executor.run(to_windows(counts, self.window_samples), sent_windows)
+            outputs = result.output.reshape(len(result.output), -1)
+            samples = len(counts) - sent_windows * self.window_samples
+            packets = packet_coder.encode(block, outputs, samples)
+            return EncodedBlock(tuple(packets), result.clipped_inputs, result.clipped_activations)
+
+        return encode
+
+    def encode_block(self, counts: np.ndarray) -> EncodedBlock:
+        return self.start_encoding(EncodeOptions())(counts)
+
+    def decode_block(self, payload: bytes, samples: int) -> np.ndarray:
+        if not hasattr(self._each_thread, "block"):
+            self._each_thread.block = self.new_block()
+        block, count = self._each_thread.block.restart(), -(-samples // self.window_samples)
+        return self.reconstruct(block.decode(payload, count)).reshape(-1, self.channels)[:samples]
+
+    def start_decoding(self) -> PacketDecoder:
+        block, wanted = self.new_block(), 1 + self.lookahead_windows
+        # A window's reconstruction reads the one before it too.
+        recent: deque[Windows] = deque(maxlen=1 + wanted)
+
+        def decode(payload: bytes) -> np.ndarray:
+            recent.append(block.decode(payload, 1))
+            joined = Windows(*map(np.concatenate, zip(*recent, strict=True)))
+            return self.reconstruct(joined)[-wanted:]
+
+        return decode
+
+    def describe(self) -> dict[str, Any]:
+        graph, design = self.graph, self.design
+        latency_windows = 1 + self.lookahead_windows
+        return super().describe() | {
+            "trained_ratio": design.trained_ratio,
+            "target": "RAMAN with extensions" if graph.accumulator_bits > 24 else "RAMAN",
+            "parameter_bytes": costs.parameter_bytes(graph) + model_bytes(self.model),
+            "entropy_coder_bytes": model_bytes(self.model),
+            "input_stage_bytes": costs.parameter_bytes(graph, input_stage=True),
+            "macs": costs.macs(graph),
+            "coefficients": self.model.scales.size,
+            "band_rows": self.model.band_rows.tolist(),
+            "band_components": self.model.band_components.tolist(),
+            "predictor_taps": self.model.tap_targets.size,
+            "latency_ms": 1e3 * latency_windows * self.window_samples / design.fs_hz,
+        }
+
+    def save(self) -> CodecParts:
+        graph, arrays = graph_to_stored(self.graph)
+        arrays |= {_CODER_PREFIX + name: field for name, field in self.model._asdict().items()}
+        encoder = pack_bundle({"graph": graph, "design": asdict(self.design)}, arrays)
+        return CodecParts(self.kind, encoder, self._decoder)
+
+    @classmethod
+    def load(cls, parts: CodecParts) -> Self:
+        description, arrays = unpack_bundle(parts.encoder)
+        fields = (arrays[_CODER_PREFIX + name].copy() for name in CoefficientModel._fields)
+        graph = graph_from_stored(description["graph"], arrays)
+        design = TransformDesign(**description["design"])
+        return cls(graph, CoefficientModel(*fields), design, parts.decoder)

@@ -1,0 +1,1 @@
+"""The C encoder: its tables, its memory and its check."""

@@ -1,0 +1,1 @@
+"""The dense encoder's own chip."""

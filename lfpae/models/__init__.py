@@ -1,1 +1,0 @@
-"""The networks, a file for each family."""

@@ -1,0 +1,1 @@
+"""The autoencoders' networks, and how each is trained, quantised and calibrated."""

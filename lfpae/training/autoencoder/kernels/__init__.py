@@ -1,0 +1,1 @@
+"""Numba kernels that train narrow convolutions on a CPU."""

@@ -1,0 +1,1 @@
+"""From torch layers to an integer graph: fold, prune, quantise, trace and lower."""

@@ -1,0 +1,189 @@
+"""Each supported layer as operations of the integer graph. A refusal is a ValueError."""
+
+from dataclasses import replace
+
+import brevitas.nn as qnn
+import numpy as np
+import torch
+from brevitas.proxy.runtime_quant import (
+    ActQuantProxyFromInjector,
+    ActQuantProxyFromInjectorBase,
+    DynamicActQuantProxyFromInjector,
+)
+from brevitas.quant_tensor import IntQuantTensor
+from torch import nn
+
+from lfpae.integer import ops
+from lfpae.integer.builder import GraphBuilder
+from lfpae.training.lowering.values import (
+    Value,
+    append,
+    arranged,
+    as_image,
+    image_places,
+    places_of,
+)
+
+_LARGEST_BIAS = 2 ** (ops.BIAS_BITS - 1) - 1
+
+
+def array(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.detach().cpu().double().numpy()
+
+
+def _pair(value: int | tuple[int, ...]) -> ops.Pair:
+    return (value, value) if isinstance(value, int) else (value[0], value[-1])
+
+
+def _levels(proxy: ActQuantProxyFromInjectorBase) -> tuple[int, int, int]:
+    """An activation quantiser's bits, and its least and greatest level."""
+    fixed = not isinstance(proxy, DynamicActQuantProxyFromInjector)
+    if not (fixed and isinstance(proxy, ActQuantProxyFromInjector)):
+        raise ValueError("it must quantise to integers, with a scale that the input does not set")
+    bits, narrow = int(proxy.bit_width()), int(proxy.is_narrow_range)
+    if array(proxy.zero_point()).any() or proxy.rounding_mode != "ROUND" or bits < 2:
+        raise ValueError("it must round to nearest, with 2 bits or more and a zero point of 0")
+    if proxy.is_signed:
+        return bits, narrow - 2 ** (bits - 1), 2 ** (bits - 1) - 1
+    return bits, 0, 2**bits - 1 - narrow
+
+
+def quantise(
+    builder: GraphBuilder, name: str, proxy: ActQuantProxyFromInjectorBase, x: Value
+) -> Value:
+    if not proxy.is_quant_enabled:
+        return x
+    bits, low, high = _levels(proxy)
+    low = 0 if x.rectified else low
+    scale = x.by_channel(array(proxy.scale()))
+    if (scale <= 0).any():
+        raise ValueError("its scale must be above 0")
+    if x.limits is not None:
+        if np.ptp(scale):
+            raise ValueError("after a HardTanh it must have one scale")
+        least, most = (round(limit / scale[0]) for limit in x.limits)
+        low, high = max(low, least), min(high, most)
+    # A channel that never fired has a tiny range. Past this gain, one unit saturates it anyway.
+    gain, tensor = np.minimum(x.scale / scale, 2**bits), x.tensor
+    if x.bias is not None or (gain != 1).any():
+        requantize = ops.requantize_by(gain, x.bias)
+        tensor = append(
+            builder, f"{name}.requantize", requantize, tensor, input_stage=x.input_stage
+        )
+    clamp = ops.Clamp(low, high, activation=x.rectified)
+    tensor = append(builder, name, clamp, tensor, input_stage=x.input_stage)
+    return Value(tensor, x.places, scale, quantised=True, input_stage=x.input_stage)
+
+
+def _integer_weight(
+    layer: qnn.QuantConv2d | qnn.QuantLinear, bias: np.ndarray | None, input_scale: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The weights as int8, outputs first, and the scale and bias of their sums."""
+    quantised = layer.quant_weight() if layer.weight_quant.is_quant_enabled else None
+    if (
+        not isinstance(quantised, IntQuantTensor)
+        or quantised.bit_width > 8
+        or array(quantised.zero_point).any()
+    ):
+        raise ValueError("its weights must be quantised to 8 bits or fewer, symmetrically")
+    weight, steps = array(quantised.value), np.atleast_1d(array(quantised.scale))
+    if steps.size != len(steps):
+        raise ValueError("its weights must have one scale, or one for each output")
+    if not np.isfinite(weight).all() or (bias is not None and not np.isfinite(bias).all()):
+        raise ValueError("its weights or biases are not finite")
+    step = np.broadcast_to(np.abs(steps.ravel()), len(weight))
+    if bias is not None:
+        # Weights that have died away leave a step so fine that the bias would not fit.
+        step = np.maximum(step, np.abs(bias) / input_scale / _LARGEST_BIAS)
+        bias = bias / (step * input_scale)
+    levels = np.rint(weight / step.reshape(-1, *[1] * (weight.ndim - 1)))
+    if levels.max() > 127:
+        raise ValueError("its weights must be signed")
+    return levels.astype(np.int8), step * input_scale, bias
+
+
+def conv(
+    builder: GraphBuilder, name: str, layer: qnn.QuantConv2d, bias: np.ndarray | None, x: Value
+) -> Value:
+    if isinstance(layer.padding, str) or layer.padding_mode != "zeros":
+        raise ValueError("its padding must be zeros, given in numbers")
+    if layer.dilation != (1, 1) or layer.is_same_padded_strided:
+        raise ValueError("dilation and padding='same' are not supported")
+    levels, scale, bias = _integer_weight(layer, bias, x.one_scale())
+    weight = levels.transpose(2, 3, 1, 0)
+    stride, padding = _pair(layer.stride), _pair(layer.padding)
+    op: ops.Op
+    if layer.groups == 1 and (layer.kernel_size, stride, padding) == ((1, 1), (1, 1), (0, 0)):
+        op = ops.Pointwise(weight[0, 0], getattr(layer, "sparsity", None))
+    elif layer.groups == 1:
+        op = ops.Conv(weight, stride, padding)
+    elif layer.groups == layer.in_channels == layer.out_channels:
+        op = ops.Depthwise(weight[:, :, 0], stride, padding)
+    else:
+        raise ValueError("its groups must be 1, or its number of channels")
+    tensor = append(builder, name, op, as_image(builder, name, x).tensor, input_stage=False)
+    return Value(tensor, image_places(builder, tensor), scale, bias)
+
+
+def linear(
+    builder: GraphBuilder, name: str, layer: qnn.QuantLinear, bias: np.ndarray | None, x: Value
+) -> Value:
+    """On the last axis, as in PyTorch: of an image, that is its width and not its features."""
+    levels, scale, bias = _integer_weight(layer, bias, x.one_scale())
+    *positions, inputs = x.places.shape
+    op: ops.Op
+    if positions:
+        x = arranged(builder, name, x, x.places.reshape(-1, positions[-1], inputs))
+        op = ops.Pointwise(levels.T)
+    else:
+        # Putting the weights in the graph's order spares moving the values.
+        op = ops.Dense(levels.T[np.argsort(x.places)])
+    tensor = append(builder, name, op, x.tensor, input_stage=False)
+    return Value(tensor, places_of((*positions, len(levels))), scale, bias)
+
+
+def average(
+    builder: GraphBuilder, name: str, x: Value, kernel: ops.Pair, stride: ops.Pair = (1, 1)
+) -> Value:
+    if not x.quantised:
+        raise ValueError("it must follow an activation quantiser")
+    x = as_image(builder, name, x)
+    tensor = append(builder, name, ops.Pool("sum", kernel, stride), x.tensor, input_stage=False)
+    return Value(tensor, image_places(builder, tensor), x.scale / (kernel[0] * kernel[1]))
+
+
+def pool(builder: GraphBuilder, name: str, layer: nn.MaxPool2d | nn.AvgPool2d, x: Value) -> Value:
+    kernel, stride = _pair(layer.kernel_size), _pair(layer.stride)
+    if any(_pair(layer.padding)) or layer.ceil_mode or getattr(layer, "divisor_override", None):
+        raise ValueError("pooling takes no padding, ceil_mode or divisor_override")
+    if isinstance(layer, nn.AvgPool2d):
+        return average(builder, name, x, kernel, stride)
+    if _pair(layer.dilation) != (1, 1) or layer.return_indices:
+        raise ValueError("pooling takes no dilation or return_indices")
+    # Whatever is pending never decreases a value, so it can as well come after the maximum.
+    x = as_image(builder, name, x)
+    tensor = append(builder, name, ops.Pool("max", kernel, stride), x.tensor, input_stage=False)
+    return replace(x, tensor=tensor, places=image_places(builder, tensor), input_stage=False)
+
+
+def add(builder: GraphBuilder, name: str, x: Value, y: Value) -> Value:
+    if x.places.shape != y.places.shape:
+        raise ValueError("its inputs differ in shape")
+    if abs(x.one_scale() / y.one_scale() - 1) > 1e-6:
+        raise ValueError(
+            "its inputs differ in scale. Give both one QuantIdentity, or use QuantEltwiseAdd"
+        )
+    in_order_of_x = y.places.ravel()[np.argsort(x.places.ravel())]
+    y = arranged(builder, name, y, in_order_of_x.reshape(builder.tensors[x.tensor].shape))
+    tensor = append(builder, name, ops.Add(), x.tensor, y.tensor, input_stage=False)
+    return Value(tensor, x.places, x.scale)
+
+
+def tanh(builder: GraphBuilder, name: str, x: Value) -> Value:
+    """A table whose values are in the units of its input."""
+    scale, (low, high) = x.one_scale(), builder.tensors[x.tensor].range
+    if high - low >= 2**16 or scale < 2**-14:
+        raise ValueError("its input has too many levels for a table")
+    table = np.rint(np.tanh(np.arange(low, high + 1) * scale) / scale)
+    lookup = ops.Lookup(table.astype(np.int16), low)
+    return replace(x, tensor=append(builder, name, lookup, x.tensor, input_stage=x.input_stage))

@@ -1,0 +1,186 @@
+"""A model's line in a budget: its measured rate, and its simulated or assumed power."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lfpae import checks
+from lfpae.codecs.base import encode_options
+from lfpae.container.model_folder import Model
+from lfpae.errors import LfpaeError
+from lfpae.hardware.budget.constants import Constants
+from lfpae.hardware.budget.front_end import FrontEnd
+from lfpae.hardware.budget.signals import Signal
+from lfpae.hardware.budget.spread import Drawn, Fixed, Peak, Spread, Unknown
+from lfpae.link.packet import framed_bytes
+from lfpae.progress import progress_bar
+from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
+from lfpae.recordings.recording import Recording
+from lfpae.recordings.synthetic import synthetic_recording
+from lfpae.reports.text import labelled
+from lfpae.settings import Settings
+from lfpae.workflows.common.provenance import was_trained_on
+from lfpae.workflows.simulate import simulate
+
+# Enough for a mean: only zero-skipping and the entropy coder's decisions depend on the data.
+_SIMULATED_WINDOWS = 16
+_FEW_RATES = 100
+
+
+@dataclass(frozen=True)
+class ModelLine:
+    signal: Signal
+    facts: dict[str, Any]
+    notes: tuple[str, ...]
+
+
+def model_line(
+    model: Model, recording: Recording | None, settings: Settings, constants: Constants
+) -> ModelLine:
+    """Also gives the raw signal that the model compresses its rate and width, in `constants`."""
+    raw = "raw_broadband" if model.signal.fs_hz > MAX_LFP_FS_HZ else "raw_lfp"
+    constants.prefer(f"{raw}.sampling.fs_hz", model.signal.fs_hz, "the model's input")
+    constants.prefer(f"{raw}.sampling.bits", model.signal.adc_bits, "the model's input")
+    notes: list[str] = []
+    if recording is None:
+        rate, measured_on, synthetic = _stored_rate(model, settings["model"]["framing"])
+    else:
+        rate = _measured_rate(model, recording, settings, notes)
+        measured_on, synthetic = recording.name, recording.info.synthetic
+    processing_uw, processing_source, simulated = _processing(model, recording, constants, notes)
+    framing = "with" if settings["model"]["framing"] else "without"
+    signal = Signal(
+        name="model",
+        title=f"Model: {model.name}",
+        rate=rate,
+        rate_basis="measured",
+        rate_source=f"on {labelled(measured_on, synthetic)}, {framing} packet framing",
+        front_end=FrontEnd.from_constants(constants, "events" if _is_event(model) else raw),
+        processing_uw=processing_uw,
+        processing_source=processing_source,
+        array_channels=model.signal.channels,
+    )
+    facts = {
+        "name": model.name,
+        "channels": model.signal.channels,
+        "fs": model.signal.fs_hz,
+        "model_synthetic": model.signal.synthetic,
+        "recording": measured_on,
+        "recording_notes": [] if recording is None else list(recording.notes),
+        "synthetic": synthetic,
+        "simulated": simulated,
+    }
+    return ModelLine(signal, facts, tuple(notes))
+
+
+def _is_event(model: Model) -> bool:
+    """Such a model is the chip of He et al., which has its own ADCs."""
+    return model.parts.kind == "event"
+
+
+def _sent_bytes(payload_bytes: int, framing: bool) -> int:
+    return framed_bytes(payload_bytes) if framing else payload_bytes
+
+
+def _stored_rate(model: Model, framing: bool) -> tuple[Spread, str, bool]:
+    """The rate on the model's test part, that part's name, and whether it is synthetic."""
+    try:
+        test = model.manifest["test"]
+        sent_bytes = checks.positive(test["link_bytes" if framing else "payload_bytes"], "bytes")
+        mean_bps = 8 * sent_bytes * model.signal.fs_hz / checks.positive(test["samples"], "samples")
+        largest = checks.whole(test.get("largest_packet_bytes", 0), "bytes", 0, 2**28 - 1)
+        subject = f"the test part of {test['recording']}", bool(test["synthetic"])
+    except (KeyError, TypeError, LfpaeError) as error:
+        raise LfpaeError(
+            f"{model.path or model.name} holds no measured rate. "
+            "Give a recording to measure it on: lfpae budget MODEL REC"
+        ) from error
+    if model.codec.packet_bytes is not None:
+        return Fixed(mean_bps), *subject
+    # Older manifests lack the largest packet, and a test part of a window or two shows no peak.
+    windows_hz = model.signal.fs_hz / model.codec.window_samples
+    peak_bps = 8 * _sent_bytes(largest, framing) * windows_hz if largest else 0
+    return Peak(mean_bps, peak_bps) if peak_bps > mean_bps else Unknown(mean_bps), *subject
+
+
+def _measured_rate(
+    model: Model, recording: Recording, settings: Settings, notes: list[str]
+) -> Spread:
+    buffered = checks.whole(settings["model"]["buffer_windows"], "model.buffer_windows", 1, 10**9)
+    encode = model.codec.start_encoding(encode_options(settings))
+    framing, total_bytes = settings["model"]["framing"], 0
+    # A segment's last window may be short of samples, which is no part of the spread.
+    full_window_bytes: list[int] = []
+    with progress_bar("Measuring", recording.samples) as bar:
+        for counts in recording.chunks(model.codec.block_samples):
+            sizes = [_sent_bytes(len(packet), framing) for packet in encode(counts).packets]
+            total_bytes += sum(sizes)
+            full_window_bytes += sizes[: len(counts) // model.codec.window_samples]
+            bar.update(len(counts))
+    mean_bps = 8 * total_bytes * recording.fs_hz / recording.samples
+    if not mean_bps:
+        raise LfpaeError(f"The model sends nothing for {recording.name}. Give another recording.")
+    notes += recording.notes
+    if was_trained_on(model, recording):
+        notes.append("The model was trained on this recording, so its rate may flatter it.")
+    if model.codec.packet_bytes is not None:
+        return Fixed(mean_bps)
+    spans = len(full_window_bytes) // buffered
+    if spans < _FEW_RATES:
+        notes.append(
+            f"The spread rests on {spans} packet sizes, or sums of them, which says little of rare "
+            "overruns. Give a longer recording."
+        )
+    span_bytes = np.reshape(full_window_bytes[: spans * buffered], (spans, buffered)).sum(1)
+    if spans < 2 or not span_bytes.any():
+        return Unknown(mean_bps)
+    return Drawn(span_bytes * (mean_bps / span_bytes.mean()))
+
+
+def _processing(
+    model: Model, recording: Recording | None, constants: Constants, notes: list[str]
+) -> tuple[float, str, dict[str, Any] | None]:
+    """Microwatts a channel, their source, and the simulator's estimate if that is the source."""
+    if constants.has(key := "model.processing.uw"):
+        return constants.at_least_0(key), constants.source(key), None
+    if _is_event(model):
+        return constants.at_least_0(key := "events.processing.uw"), constants.source(key), None
+    if getattr(model.codec, "graph", None) is None:
+        pj_per_sample = constants.at_least_0(key := "model.unsimulated.pj_per_sample")
+        notes.append(
+            f"lfpae has no model of hardware for {model.name}, so its processing power is another "
+            "circuit's. Set model.processing.uw if you know better."
+        )
+        return 1e-6 * pj_per_sample * model.signal.fs_hz, constants.source(key), None
+    # Without its notes, which have been shown once.
+    given = _stand_in(model) if recording is None else replace(recording, notes=())
+    try:
+        facts = simulate(model, given, windows=_SIMULATED_WINDOWS).to_json()
+    except LfpaeError as error:
+        raise LfpaeError(
+            f"The encoder's power cannot be simulated. {error}\n"
+            "Run `lfpae simulate` with such settings, and give its µW a channel as "
+            "model.processing.uw."
+        ) from error
+    notes.append(
+        "The model's processing power counts operations in 45 nm CMOS, without clock or leakage. "
+        "The other lines quote whole circuits, so the comparison favours the model."
+    )
+    if quoted := facts["quoted"]:
+        notes.append(
+            f"For this encoder, {quoted['source']} gives "
+            f"{quoted['dynamic_power_uw'] / facts['channels']:.4g} µW a channel "
+            f"({quoted['platform']}). Set model.processing.uw to use that."
+        )
+    on = "synthetic input" if recording is None else recording.name
+    source = f"estimated from a simulation of {facts['target']} on {on}"
+    return facts["estimated"]["channel_power_uw"], source, facts["estimated"]
+
+
+def _stand_in(model: Model) -> Recording:
+    """Synthetic counts, described as the model's own input so that nothing warns of a mismatch."""
+    signal = model.signal
+    seconds = _SIMULATED_WINDOWS * model.codec.window_samples / signal.fs_hz
+    recording = synthetic_recording(seconds, signal.channels, signal.fs_hz)
+    return replace(recording, info=replace(signal, synthetic=True), notes=())

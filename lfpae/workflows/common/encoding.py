@@ -1,0 +1,174 @@
+"""One walk through a recording's blocks, which gives every file and every reported rate."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from lfpae.codecs.base import EncodeOptions
+from lfpae.container.lfpz import Header, write_lfpz
+from lfpae.container.model_folder import Model
+from lfpae.errors import LfpaeError
+from lfpae.link.packet import framed_bytes
+from lfpae.metrics.rates import Rate
+from lfpae.progress import log, progress_bar
+from lfpae.recordings.recording import Recording
+from lfpae.workflows.common.inputs import with_warning
+from lfpae.workflows.common.ratio_watch import RatioWatch
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What encoding one recording cost. `codec` holds the codec's own description."""
+
+    model: str
+    recording: str
+    synthetic: bool
+    model_synthetic: bool
+    rate: Rate
+    # None for a float model, which writes no file.
+    file_bytes: int | None
+    embedded_bytes: int | None
+    clipped_inputs: int
+    clipped_activations: int
+    codec: dict[str, Any]
+    notes: tuple[str, ...]
+    # With ratio=: that of the minute furthest from it, and whether that is within 2%.
+    worst_minute_ratio: float | None = None
+    ratio_met: bool | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        share = self.file_bytes and (self.embedded_bytes or 0) / self.file_bytes
+        return {
+            "model": self.model,
+            "float": self.codec.get("float", False),
+            "recording": self.recording,
+            "synthetic": self.synthetic,
+            "model_synthetic": self.model_synthetic,
+            "channels": self.rate.channels,
+            "samples": self.rate.samples,
+            "fs": self.rate.fs_hz,
+            **self.rate.to_json(),
+            "worst_minute_ratio": self.worst_minute_ratio,
+            "ratio_met": self.ratio_met,
+            "file_bytes": self.file_bytes,
+            "embedded_bytes": self.embedded_bytes,
+            "embedded_share": share,
+            "clipped_inputs": self.clipped_inputs,
+            "clipped_activations": self.clipped_activations,
+            "codec_facts": self.codec,
+            "notes": list(self.notes),
+        }
+
+
+def encode_recording(
+    model: Model,
+    recording: Recording,
+    options: EncodeOptions,
+    *,
+    embed: bool,
+    label: str,
+    file: BinaryIO | None = None,
+    on_block: Callable[[np.ndarray, bytes], None] | None = None,
+) -> Encoding:
+    """Write a .lfpz to `file`, or only count its bytes. `on_block` sees counts and payload."""
+    codec, info = model.codec, recording.info
+    if codec.lossless and recording.rounded:
+        raise LfpaeError(
+            f"{recording.name} does not fit 16-bit counts exactly, so {model.name} cannot keep it "
+            "losslessly. Give the ADC's own counts, or use a lossy model."
+        )
+    encode = codec.start_encoding(options)
+    totals: Counter[str] = Counter()
+    watch = None
+    if options.ratio is not None:
+        watch = RatioWatch(options, info.channels, codec.window_samples, info.fs_hz)
+
+    def payloads(advance: Callable[[int], object]) -> Iterator[bytes]:
+        for counts in recording.chunks(codec.block_samples):
+            block = encode(counts)
+            payload = block.payload
+            totals.update(
+                payload_bytes=len(payload),
+                packets=len(block.packets),
+                link_bytes=sum(framed_bytes(len(packet)) for packet in block.packets),
+                clipped_inputs=int(block.clipped_inputs),
+                clipped_activations=int(block.clipped_activations),
+            )
+            totals["largest"] = max(totals["largest"], *map(len, block.packets))
+            if watch is not None:
+                watch.add(block.packets, len(counts))
+            if on_block is not None:
+                on_block(counts, payload)
+            yield payload
+            advance(len(counts))
+
+    sink: Any = _CountingSink(file)
+    with progress_bar(label, recording.samples) as bar:
+        write_lfpz(sink, _header(model, recording, embed), payloads(bar.update))
+    if clipped := totals["clipped_inputs"]:
+        log.warning(
+            "Warning: %s: %s input values (%.2g%%) were beyond the model's range, and clipped.",
+            recording.name,
+            f"{clipped:,}",
+            100 * clipped / (recording.samples * info.channels),
+        )
+    latency_samples = (1 + codec.lookahead_windows) * codec.window_samples
+    complaint = None if watch is None else watch.complaint()
+    embedded_bytes = len(model.parts.encoder) + len(model.parts.decoder) if embed else 0
+    return Encoding(
+        model=model.name,
+        recording=recording.name,
+        synthetic=info.synthetic,
+        model_synthetic=model.signal.synthetic,
+        rate=Rate(
+            payload_bytes=totals["payload_bytes"],
+            packets=totals["packets"],
+            samples=recording.samples,
+            channels=info.channels,
+            fs_hz=info.fs_hz,
+            adc_bits=info.adc_bits,
+            link_bytes=totals["link_bytes"],
+            largest_packet_bytes=totals["largest"],
+        ),
+        file_bytes=None if codec.study_only else sink.written_bytes,
+        embedded_bytes=None if codec.study_only else embedded_bytes,
+        clipped_inputs=clipped,
+        clipped_activations=totals["clipped_activations"],
+        codec={"latency_ms": 1e3 * latency_samples / info.fs_hz} | codec.describe(),
+        notes=with_warning(recording, complaint).notes,
+        worst_minute_ratio=None if watch is None else watch.worst_ratio,
+        ratio_met=None if watch is None else complaint is None,
+    )
+
+
+def _header(model: Model, recording: Recording, embed: bool) -> Header:
+    return Header(
+        signal=recording.info,
+        segment_samples=tuple(segment.samples for segment in recording.segments),
+        block_samples=model.codec.block_samples,
+        codec_kind=model.parts.kind,
+        model_name=model.name,
+        fingerprint=model.fingerprint,
+        notes=recording.notes,
+        embedded=model.parts if embed else None,
+    )
+
+
+class _CountingSink:
+    """Counts the bytes written, and passes them on if there is a file."""
+
+    def __init__(self, file: BinaryIO | None) -> None:
+        self._file = file
+        self.written_bytes = 0
+
+    def write(self, data: bytes) -> None:
+        self.written_bytes += len(data)
+        if self._file is not None:
+            self._file.write(data)
+
+    def flush(self) -> None:
+        if self._file is not None:
+            self._file.flush()

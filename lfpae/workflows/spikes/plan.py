@@ -1,0 +1,98 @@
+"""The settings of `lfpae spikes`, checked before any long work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from lfpae import checks
+from lfpae.errors import LfpaeError
+from lfpae.link.faults import probability
+from lfpae.settings import Settings, flatten
+from lfpae.spikes.binned import Binned
+from lfpae.spikes.codecs import MAX_SYMBOLS, SPIKE_CODECS, CodecOptions
+from lfpae.spikes.decoders import DIRECTION_DECODERS, VELOCITY_DECODERS, DecoderOptions
+from lfpae.spikes.esa import Esa
+from lfpae.spikes.front_end import FrontEnd
+from lfpae.spikes.telemetry import Telemetry
+
+_DECODERS = (*VELOCITY_DECODERS, *DIRECTION_DECODERS)
+
+
+@dataclass(frozen=True)
+class Plan:
+    bins_ms: tuple[float, ...]
+    codecs: tuple[str, ...]
+    telemetry: Telemetry
+    esa: Esa
+    # None for all that suit the behaviour.
+    decoders: tuple[str, ...] | None
+    decoder_options: DecoderOptions
+    decoding_bin_ms: float
+    # By study, such as "packet_loss" or "front_end.bits".
+    vary: dict[str, list[Any]]
+    link_codec: str
+    seed: int
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        if not 0 < settings["fit_share"] < 1:
+            raise checks.refusal("fit_share", "between 0 and 1", settings["fit_share"])
+        symbols, codecs, decoders = (settings[key] for key in ("symbols", "codecs", "decoders"))
+        bins_ms = checks.sequence(settings["bins_ms"], "bins_ms")
+        front_end = FrontEnd.from_settings(settings["front_end"])
+        return cls(
+            bins_ms=tuple(sorted({checks.positive(width, "Each of bins_ms") for width in bins_ms})),
+            codecs=_chosen(SPIKE_CODECS if codecs is None else codecs, SPIKE_CODECS, "codecs"),
+            telemetry=Telemetry(
+                CodecOptions.from_settings(settings["spike_codec"]),
+                settings["fit_share"],
+                None if symbols is None else _symbols(symbols, "symbols"),
+            ),
+            esa=Esa.from_settings(settings["esa"]),
+            decoders=None if decoders is None else _chosen(decoders, _DECODERS, "decoders"),
+            decoder_options=DecoderOptions.from_settings(settings["decoder"]),
+            decoding_bin_ms=checks.positive(settings["decoding_bin_ms"], "decoding_bin_ms"),
+            vary={
+                study: sorted({_varied(study, value, front_end) for value in values})
+                for study, values in flatten(settings["vary"]).items()
+            },
+            link_codec=_chosen([settings["link_codec"]], SPIKE_CODECS, "link_codec")[0],
+            seed=checks.whole(settings["seed"], "seed", 0, 2**32 - 1),
+        )
+
+    def decoders_for(self, counts: Binned) -> tuple[str, ...]:
+        suited = VELOCITY_DECODERS * (counts.velocity is not None)
+        suited += DIRECTION_DECODERS * (counts.direction_rad is not None)
+        for name in self.decoders or ():
+            if name not in suited:
+                needed = "velocity" if name in VELOCITY_DECODERS else "reach_direction"
+                raise LfpaeError(
+                    f"The {name} decoder needs {needed}, and the recording has none. "
+                    "Add behaviour=FILE.npz, or choose other decoders."
+                )
+        return suited if self.decoders is None else self.decoders
+
+
+def _chosen(names: Any, choices: Sequence[str], what: str) -> tuple[str, ...]:
+    listed = names if isinstance(names, list | tuple) else [names]
+    for name in listed:
+        if name not in choices:
+            raise LfpaeError(f"{what} has no choice {name!r}. Choose from: {', '.join(choices)}.")
+    return tuple(dict.fromkeys(listed))
+
+
+def _symbols(value: Any, what: str) -> int:
+    return checks.whole(value, what, 2, MAX_SYMBOLS)
+
+
+def _varied(study: str, value: Any, front_end: FrontEnd) -> float:
+    what = f"Each of vary.{study}"
+    if study == "symbols":
+        return _symbols(value, what)
+    group, _, knob = study.partition(".")
+    if group != "front_end":
+        return probability(value, what)
+    if knob == "high_hz":  # One that does not suit the band is skipped, as it may be a default.
+        return checks.positive(value, what)
+    change: dict[str, Any] = {knob: checks.number(value, what)}
+    return getattr(replace(front_end, **change), knob)

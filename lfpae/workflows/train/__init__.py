@@ -1,0 +1,209 @@
+"""From recordings to a model folder: split in time, fit, and score on the test part."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from lfpae import checks
+from lfpae.codecs.base import EncodeOptions, encode_options
+from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
+from lfpae.container.model_folder import (
+    MANIFEST,
+    MANIFEST_SIGNATURE,
+    Model,
+    ModelLike,
+    load_model,
+    save_model,
+)
+from lfpae.errors import LfpaeError
+from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
+from lfpae.progress import log
+from lfpae.recordings.recording import Recording
+from lfpae.recordings.split import Split
+from lfpae.settings import Overrides, Settings
+from lfpae.training.dry_run import check_fit
+from lfpae.training.ranks import fit_on_devices
+from lfpae.workflows.common.inputs import RecordingLike, open_lfp, paths_among, takes_broadband
+from lfpae.workflows.common.provenance import model_record, source_record
+from lfpae.workflows.evaluate import EvaluateResult, score_model
+from lfpae.workflows.train.checkpoints import work_folder
+from lfpae.workflows.train.splits import training_splits
+from lfpae.workflows.train.warm_start import (
+    refuse_other_channels,
+    starting_model,
+    stored_model,
+    train_settings,
+)
+
+# For each `model.family`, the module whose `fit` trains it. Imported on use: most load torch.
+FIT_MODULES = {
+    "compressed_sensing": "lfpae.codecs.classical.compressed_sensing",
+    "conv_ae": "lfpae.training.autoencoder.conv_fit",
+    "dense_ae": "lfpae.training.autoencoder.dense_fit",
+    "event": "lfpae.codecs.classical.event.fit",
+    "huffman": "lfpae.codecs.classical.huffman_fit",
+    "klt_dct": "lfpae.codecs.classical.klt_dct",
+    "lfpack": "lfpae.codecs.classical.lfpack",
+    "pca": "lfpae.codecs.classical.pca",
+    "sz3": "lfpae.codecs.classical.sz3",
+    "flac": "lfpae.codecs.classical.flac",
+    "wavpack": "lfpae.codecs.classical.wavpack",
+    "zstd": "lfpae.codecs.classical.zstd",
+    "transform": "lfpae.training.transform.fit",
+    "wavelet": "lfpae.codecs.classical.wavelet",
+}
+# These say where a model goes or comes from, not what it is.
+_NOT_OF_THE_MODEL = ("out", "overwrite", "resume", "init")
+
+
+@dataclass(frozen=True)
+class TrainResult:
+    model: Model
+    # On the test part, which the fit never saw.
+    test: EvaluateResult
+    # The same for each recording by itself, in the order given.
+    test_by_recording: tuple[EvaluateResult, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "out": str(self.model.path),
+            **self.test.to_json(),
+            "fingerprint": self.model.fingerprint,
+            "trained_on": self.model.manifest["trained_on"],
+            "started_from": self.model.manifest["started_from"],
+            "test_by_recording": self.model.manifest["test_by_recording"],
+            "report": self.model.manifest["report"],
+        }
+
+
+def train(
+    recordings: RecordingLike | Sequence[RecordingLike],
+    out: PathLike,
+    *,
+    model: str | None = None,
+    init: ModelLike | None = None,
+    ratio: float | None = None,
+    seed: int | None = None,
+    overwrite: bool = False,
+    settings: Overrides | None = None,
+) -> TrainResult:
+    """Train on one recording or several, write the model folder, and score the test part.
+
+    `init` is a model to start from; without `model`, its design is taken too.
+    If a run is interrupted, the same call resumes it from the checkpoints in OUT.checkpoints.
+    """
+    chosen = train_settings(
+        settings, init, model=model, ratio=ratio, seed=seed, overwrite=overwrite
+    )
+    sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
+    return train_model(sources, Path(out), chosen, checkpoints_beside=Path(out))
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """A run's inputs, opened and checked."""
+
+    init: Model | None
+    start: StoredModel | None
+    splits: Sequence[Split]
+    joined: Split
+    # The manifest's entries for what it is trained on and starts from.
+    origin: dict[str, Any]
+
+
+def _plan(sources: Sequence[Any], out: Path, settings: Settings, *, writes: bool) -> _Plan:
+    encode_options(settings)  # checks ratio=
+    checks.whole(settings["seed"], "seed", 0, 2**32 - 1)
+    init = starting_model(settings)
+    refuse_overwriting_input(out, paths_among(*sources, init))
+    if writes:
+        check_output_folder(out, settings["overwrite"], MANIFEST, MANIFEST_SIGNATURE)
+    recordings = _open_alike(sources, settings)
+    if init is not None:
+        refuse_other_channels(init, recordings[0])
+    splits = training_splits(recordings, settings)
+    joined = Split(*(_joined(parts) for parts in zip(*splits, strict=True)))
+    origin = {
+        "trained_on": list(map(source_record, recordings, splits)),
+        "started_from": None if init is None else model_record(init),
+    }
+    return _Plan(init, None if init is None else stored_model(init), splits, joined, origin)
+
+
+def train_model(
+    sources: Sequence[Any], out: Path, settings: Settings, checkpoints_beside: Path
+) -> TrainResult:
+    plan, overwrite = _plan(sources, out, settings, writes=True), settings["overwrite"]
+    (training, validation, test), splits, origin = plan.joined, plan.splits, plan.origin
+    name, signal, recipe = settings["model"]["name"], training.info, recipe_of(settings)
+    if plan.init is not None:
+        signal = replace(signal, synthetic=signal.synthetic or plan.init.signal.synthetic)
+
+    with work_folder(checkpoints_beside, [recipe, origin], settings["resume"]) as folder:
+        log.info(
+            "%s: %d channels at %g Hz; %.1f s to train, %.1f s to validate, %.1f s to test.",
+            training.name,
+            signal.channels,
+            signal.fs_hz,
+            *(part.samples / signal.fs_hz for part in (training, validation, test)),
+        )
+        job = FitJob(training, validation, settings, folder, plan.start)
+        fitted = fit_on_devices(_fit_function(settings), job)
+        # Scored from the very bytes that are stored, not from the objects that training left.
+        parts = fitted.codec.save()
+        stored = Model(None, {"name": name}, parts, signal)
+        scored = score_model(stored, test, EncodeOptions())
+        each = [scored]
+        if len(splits) > 1:
+            each = [score_model(stored, split.test, EncodeOptions()) for split in splits]
+        extra = origin | {
+            "test": scored.to_json(),
+            "test_by_recording": [result.to_json() for result in each],
+        }
+        with atomic_folder(out, overwrite, MANIFEST, MANIFEST_SIGNATURE) as partial:
+            save_model(
+                partial, fitted, name=name, signal=signal, settings=recipe, extra=extra, parts=parts
+            )
+    return TrainResult(load_model(out), scored, tuple(each))
+
+
+def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, Any]:
+    """Check the settings against the recordings. Gives the manifest's entries that they decide."""
+    plan = _plan(sources, out, settings, writes=False)
+    job = FitJob(plan.joined.train, plan.joined.validation, settings, out, plan.start)
+    check_fit(_fit_function(settings), job)
+    return {"settings": recipe_of(settings), **plan.origin}
+
+
+def recipe_of(settings: Settings) -> Settings:
+    return {key: value for key, value in settings.items() if key not in _NOT_OF_THE_MODEL}
+
+
+def _fit_function(settings: Settings) -> Callable[[FitJob], Fitted]:
+    family = settings["model"]["family"]
+    if family not in FIT_MODULES:
+        raise LfpaeError(f"There is no model.family={family}. Leave it out, and set model=.")
+    return import_module(FIT_MODULES[family]).fit
+
+
+def _open_alike(sources: Sequence[RecordingLike], settings: Settings) -> list[Recording]:
+    if not sources:
+        raise LfpaeError("There is nothing to train on. Give at least one recording.")
+    broadband = takes_broadband(settings)
+    first = open_lfp(sources[0], settings, broadband=broadband)
+    like = first.info, first.name
+    return [first, *(open_lfp(rest, settings, *like, broadband=broadband) for rest in sources[1:])]
+
+
+def _joined(parts: Sequence[Recording]) -> Recording:
+    """Each keeps its own segments, so that no window crosses from one recording to the next."""
+    synthetic = any(part.info.synthetic for part in parts)
+    return Recording(
+        segments=tuple(segment for part in parts for segment in part.segments),
+        info=replace(parts[0].info, labels=None, stacked=False, synthetic=synthetic),
+        name=" + ".join(part.name for part in parts),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        rounded=any(part.rounded for part in parts),
+    )

@@ -1,0 +1,82 @@
+"""Building on a stored model: its design as settings for `train`, and its weights for a fit."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lfpae.codecs.fitting import StoredModel
+from lfpae.container.model_folder import Model, ModelLike, load_model, load_weights
+from lfpae.errors import LfpaeError
+from lfpae.recordings.recording import Recording
+from lfpae.settings import Overrides, Settings, compose_settings, flatten, group_choices
+
+# Beside all of `model`, these say what the network is. The rest say how it was trained.
+_OF_THE_DESIGN = ("prune.percent", "quantize.weight_fraction_bits")
+
+
+def train_settings(overrides: Overrides | None, init: ModelLike | None, **common: Any) -> Settings:
+    """With `init` and no `model` or `experiment`, the stored design takes the defaults' place."""
+    given = _by_name(overrides)
+    if "init" in given:
+        init = compose_settings("train", given["init"])["init"]
+        init = None if init is None else str(init)
+    if init is None:
+        return compose_settings("train", overrides, **common)
+    model = load_model(init)
+    common = {key: value for key, value in common.items() if value is not None}
+    named = {*given, *common}
+    design = {} if named & {"model", "experiment"} else _design(model, named)
+    return compose_settings("train", overrides, **design | common) | {"init": str(model.path)}
+
+
+def starting_model(settings: Settings) -> Model | None:
+    if settings["init"] is None:
+        return None
+    model = load_model(Path(str(settings["init"])))
+    if family_of(model) != settings["model"]["family"]:
+        raise LfpaeError(
+            f"init= is a {model.name} model, and {settings['model']['name']} cannot start from "
+            "that. Leave out model= to keep its design."
+        )
+    return model
+
+
+def refuse_other_channels(model: Model, recording: Recording) -> None:
+    if recording.channels != model.signal.channels:
+        raise LfpaeError(
+            f"{recording.name} has {recording.channels} channels, and the model of init= has "
+            f"{model.signal.channels}. A model serves one channel count: leave out init=."
+        )
+
+
+def stored_model(model: Model) -> StoredModel:
+    return StoredModel(model.parts, load_weights(model), model.manifest["settings"])
+
+
+def family_of(model: Model) -> str:
+    return model.manifest["settings"].get("model", {}).get("family", "")
+
+
+def _by_name(overrides: Overrides | None) -> dict[str, Overrides]:
+    """Each override by itself, under the name of its setting."""
+    if isinstance(overrides, Mapping):
+        return {key: {key: value} for key, value in flatten(overrides).items()}
+    lines = [overrides] if isinstance(overrides, str) else overrides or ()
+    return {line.partition("=")[0].lstrip("+"): [line] for line in lines}
+
+
+def _design(model: Model, named: set[str]) -> dict[str, Any]:
+    stored, groups = flatten(model.manifest["settings"]), group_choices("train")
+    if model.name not in groups["model"]:
+        raise LfpaeError(f"There is no model={model.name} to go with init=. Add model=NAME.")
+    choices = {"model": model.name}
+    for group in ("prune", "quantize"):
+        if group not in named and stored.get(f"{group}.method") in groups[group]:
+            choices[group] = stored[f"{group}.method"]
+    return choices | {
+        key: stored[key]
+        for key in flatten(compose_settings("train", choices))
+        if key in stored
+        and key.partition(".")[0] in choices
+        and (key.startswith("model.") or key in _OF_THE_DESIGN)
+    }
