@@ -3,9 +3,9 @@ defaults:
   - data: default
   - preset: mixed
 
-# Give the totals and the chance of overrun at this count, and not at the most that fit.
+# Give the totals and the probability of overrun at this count, and not at the most that fit.
 channels: null
-# The chance of overrun that the safe count keeps within.
+# The probability of overrun that the safe count keeps within.
 max_overrun: 0.001
 
 # With a recording, as for `evaluate`.

@@ -12,6 +12,6 @@ embed: true
 interval_s: null
 # A simulated link. With either kind of fault, the scores are of what its receiver decodes.
 link:
-  bit_error_rate: 0.0 # the chance that each bit of a packet flips, framing included
-  packet_loss: 0.0 # the chance that each packet is lost
+  bit_error_rate: 0.0 # the probability that each bit of a packet flips, framing included
+  packet_loss: 0.0 # the probability that each packet is lost
   seed: 0

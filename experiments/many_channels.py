@@ -1,4 +1,4 @@
-"""The default model on broad arrays: python -m experiments.many_channels
+"""The default model on large arrays: python -m experiments.many_channels
 
 For 384 and 1,024 synthetic channels, 3 minutes long, `train`, `compress` and `decompress` run as
 child processes with default settings. The scores are those of the test part, the last tenth, where

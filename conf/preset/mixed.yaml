@@ -104,7 +104,7 @@ spike_counts:
   rate: {bps: 27.0, channel_bps: [], source: "Savolainen, section 4.4.1 (Huffman, 50 ms bins)"}
   spread:
     bps: 7.4
-    source: our assumption; it gives the chance of 0.003 at 24 channels in Savolainen, section 4.4.1
+    source: our assumption; it gives the probability of 0.003 at 24 channels in Savolainen, section 4.4.1
 
 spike_events:
   sampling: *spike_sampling

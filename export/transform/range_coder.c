@@ -26,9 +26,9 @@ lfpae_range_coder lfpae_start_packet(uint8_t *bytes, int32_t capacity)
     return (lfpae_range_coder){bytes, capacity, 0, 0, UINT32_MAX};
 }
 
-bool lfpae_put_bit(lfpae_range_coder *coder, uint32_t chance_of_one, bool bit)
+bool lfpae_put_bit(lfpae_range_coder *coder, uint32_t probability_of_one, bool bit)
 {
-    const uint32_t ones = (coder->span >> 16) * chance_of_one;
+    const uint32_t ones = (coder->span >> 16) * probability_of_one;
     if (bit) {
         coder->span = ones;
     } else {

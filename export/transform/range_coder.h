@@ -14,8 +14,8 @@ typedef struct {
 
 lfpae_range_coder lfpae_start_packet(uint8_t *bytes, int32_t capacity);
 
-/* Gives `bit` back. `chance_of_one` is in 65,536ths. */
-bool lfpae_put_bit(lfpae_range_coder *coder, uint32_t chance_of_one, bool bit);
+/* Gives `bit` back. `probability_of_one` is in 65,536ths. */
+bool lfpae_put_bit(lfpae_range_coder *coder, uint32_t probability_of_one, bool bit);
 
 /* Writes the low `bits` of a value that is not negative, highest first, and gives those back. */
 int64_t lfpae_put_raw(lfpae_range_coder *coder, int32_t bits, int64_t value);

@@ -10,9 +10,10 @@
 
 enum { UNARY_LIMIT = 10, LONGEST_PREFIX = 28, CONTEXTS = 7 };
 /* In 65,536ths. */
-enum { CHANCE_OF_NEW_STEP = 1 << 12, CHANCE_OF_ANY_SPILL = 1 << 7, CHANCE_OF_ROW = 1 << 14 };
+enum { PROBABILITY_OF_NEW_STEP = 1 << 12 };
+enum { PROBABILITY_OF_ANY_SPILL = 1 << 7, PROBABILITY_OF_ROW = 1 << 14 };
 
-/* A table of chances, and how many of a level's low bits go raw. */
+/* A table of probabilities, and how many of a level's low bits go raw. */
 typedef struct {
     int32_t number, shift;
 } table;
@@ -46,10 +47,10 @@ static int64_t quantise(int64_t residual, int64_t step, table chosen)
  * Gives the level that a decoder will read. */
 static int64_t put_level(lfpae_range_coder *coder, table chosen, int64_t level)
 {
-    const uint16_t *chances = &lfpae_coder_chances[UNARY_LIMIT * chosen.number];
+    const uint16_t *probabilities = &lfpae_coder_chances[UNARY_LIMIT * chosen.number];
     const int64_t size = magnitude(level), wanted = size >> chosen.shift;
     int64_t high = 0;
-    while (high < UNARY_LIMIT && lfpae_put_bit(coder, chances[high], wanted > high))
+    while (high < UNARY_LIMIT && lfpae_put_bit(coder, probabilities[high], wanted > high))
         high++;
     if (high == UNARY_LIMIT) {
         const int64_t rest = wanted - UNARY_LIMIT + 1;
@@ -96,7 +97,7 @@ static int64_t leaning(int64_t scale, const int64_t contexts[CONTEXTS])
     return shift_down(lean, 10);
 }
 
-/* By how much a level is larger than its scale before context foretold. */
+/* By how much a level is larger than its scale before context predicted. */
 static int32_t surprise_of(int64_t level, int64_t scale)
 {
     const table plain = table_for(scale);
@@ -184,7 +185,7 @@ static bool walk_spill(const lfpae_graph *graph, lfpae_range_coder *coder, int64
     for (int32_t band = 0; band < LFPAE_BANDS; first += lfpae_coder_band_components[band++]) {
         for (int32_t r = 0; r < lfpae_coder_band_rows[band]; r++, row++) {
             const bool spilled = spills(graph, band, j, first, step);
-            if (coder && lfpae_put_bit(coder, CHANCE_OF_ROW, spilled))
+            if (coder && lfpae_put_bit(coder, PROBABILITY_OF_ROW, spilled))
                 put_row(graph, coder, row, larger(step * lfpae_coder_spill_steps[band] >> 12, 1));
             any = any || spilled;
             j += lfpae_coder_band_components[band];
@@ -195,7 +196,7 @@ static bool walk_spill(const lfpae_graph *graph, lfpae_range_coder *coder, int64
 
 static void put_step(lfpae_range_coder *coder, int32_t last, int32_t index)
 {
-    if (!lfpae_put_bit(coder, CHANCE_OF_NEW_STEP, index != last))
+    if (!lfpae_put_bit(coder, PROBABILITY_OF_NEW_STEP, index != last))
         return;
     if (lfpae_put_raw(coder, 1, magnitude(index - last) == 1))
         lfpae_put_raw(coder, 1, index > last);
@@ -224,7 +225,7 @@ int32_t lfpae_code_at_step(const lfpae_window *window, int32_t step_index)
         const int64_t step = (int64_t)mantissas[step_index % 8] << step_index / 8;
         put_coefficients(window, &coder, step);
         if (LFPAE_CAN_SPILL &&
-            lfpae_put_bit(&coder, CHANCE_OF_ANY_SPILL, walk_spill(window->graph, 0, step)))
+            lfpae_put_bit(&coder, PROBABILITY_OF_ANY_SPILL, walk_spill(window->graph, 0, step)))
             walk_spill(window->graph, &coder, step);
     }
     return lfpae_end_packet(&coder);

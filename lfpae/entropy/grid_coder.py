@@ -25,7 +25,7 @@ _NO_TALLY = np.zeros((0, UNARY_LIMIT + 1), np.int64)
 @kernel
 def _code_grids(
     means: np.ndarray,
-    chances: np.ndarray,
+    probabilities: np.ndarray,
     contexts: bool,
     state: np.ndarray,
     data: np.ndarray,
@@ -52,7 +52,9 @@ def _code_grids(
                 if len(tally):
                     tally[at(table), min(abs(level) >> shift, UNARY_LIMIT)] += 1
                 else:
-                    level = levels[w, r, c] = code_level(state, data, chances, table, shift, level)
+                    level = levels[w, r, c] = code_level(
+                        state, data, probabilities, table, shift, level
+                    )
                 size = 0
                 if level:
                     size = min(abs(level) * _UNIT * _UNIT // max(mean, _UNIT), _LARGEST_SURPRISE)
@@ -71,19 +73,19 @@ class GridCoder:
     row_groups: np.ndarray
     # (groups, columns) of uint8: 8·log₂ of the mean size.
     log_means: np.ndarray
-    # (TABLES, UNARY_LIMIT) of uint16: the chance that a size exceeds i, given that it reaches i.
-    chances: np.ndarray
+    # (TABLES, UNARY_LIMIT) of uint16: P(size > i | size ≥ i).
+    probabilities: np.ndarray
     contexts: bool
 
     def __post_init__(self) -> None:
         """The kernel checks no index, so all that it relies on is checked here."""
-        means, chances = self.log_means, self.chances
+        means, probabilities = self.log_means, self.probabilities
         if means.dtype != np.uint8 or means.ndim != 2 or not means.size:
             raise ValueError("its mean sizes have the wrong type or shape")
-        if chances.dtype != np.uint16 or chances.shape != (TABLES, UNARY_LIMIT):
-            raise ValueError("its chances have the wrong type or shape")
-        if not chances.all() or self.row_groups.max() >= len(means):
-            raise ValueError("a chance is zero, or a row has no statistics")
+        if probabilities.dtype != np.uint16 or probabilities.shape != (TABLES, UNARY_LIMIT):
+            raise ValueError("its probabilities have the wrong type or shape")
+        if not probabilities.all() or self.row_groups.max() >= len(means):
+            raise ValueError("a probability is zero, or a row has no statistics")
 
     @classmethod
     def fit(cls, levels: np.ndarray, row_groups: np.ndarray, contexts: bool) -> "GridCoder":
@@ -96,8 +98,10 @@ class GridCoder:
         even = cls(row_groups, log_means, np.full(tally[:, 1:].shape, 2**15, np.uint16), contexts)
         even._run(False, np.zeros(0, np.uint8), levels, tally)
         reached = tally[:, ::-1].cumsum(axis=1)[:, ::-1]
-        chances = 2**16 * (reached[:, 1:] + 0.5) / (reached[:, :-1] + 1)
-        return cls(row_groups, log_means, chances.clip(2, 2**16 - 2).astype(np.uint16), contexts)
+        probabilities = 2**16 * (reached[:, 1:] + 0.5) / (reached[:, :-1] + 1)
+        return cls(
+            row_groups, log_means, probabilities.clip(2, 2**16 - 2).astype(np.uint16), contexts
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -122,7 +126,7 @@ class GridCoder:
         logs = self.log_means.astype(np.int64)
         means = (OCTAVE + (logs & OCTAVE - 1) << (logs >> 3) >> 3)[self.row_groups]
         above, ends = np.zeros((self.shape[1], 2), np.int64), np.zeros(len(levels), np.int64)
-        model = (means, self.chances.copy(), self.contexts)
+        model = (means, self.probabilities.copy(), self.contexts)
         levels = np.ascontiguousarray(levels, np.int64)
         _code_grids(*model, new_state(reading), data, levels, above, ends, tally)
         return ends

@@ -14,7 +14,7 @@ LEAST_SCALE, SHIFTED_SCALE, GREATEST_SCALE = -32, 8, 199
 PLAIN_TABLES = (SHIFTED_SCALE - LEAST_SCALE) // 2
 TABLES = PLAIN_TABLES + OCTAVE // 2
 UNARY_LIMIT = 10
-LEAST_CHANCE = 8
+LEAST_PROBABILITY = 8
 THRESHOLD_BITS = 7
 LARGEST_LEVEL = 2**27
 
@@ -60,17 +60,22 @@ def quantise(residual: int, step: int, thresholds: np.ndarray, table: int) -> in
 
 @inline
 def code_level(
-    state: np.ndarray, data: np.ndarray, chances: np.ndarray, table: int, shift: int, level: int
+    state: np.ndarray,
+    data: np.ndarray,
+    probabilities: np.ndarray,
+    table: int,
+    shift: int,
+    level: int,
 ) -> int:
     """The magnitude's high part in unary, escaping to Exp-Golomb; its low bits; its sign."""
-    return code_level_from(state, data, chances, table, shift, level, 0)
+    return code_level_from(state, data, probabilities, table, shift, level, 0)
 
 
 @inline
 def code_level_from(
     state: np.ndarray,
     data: np.ndarray,
-    chances: np.ndarray,
+    probabilities: np.ndarray,
     table: int,
     shift: int,
     level: int,
@@ -79,7 +84,7 @@ def code_level_from(
     """The rest of `code_level`, once the first `high` of its unary decisions have been ones."""
     size = abs(level)
     while high < UNARY_LIMIT and code_bit(
-        state, data, chances[at(table), high], size >> shift > high
+        state, data, probabilities[at(table), high], size >> shift > high
     ):
         high += 1
     if high == 0 and shift == 0:

@@ -78,9 +78,9 @@ def _refill(state: np.ndarray, data: np.ndarray) -> None:
 
 
 @inline
-def code_bit(state: np.ndarray, data: np.ndarray, chance_of_one: int, bit: bool) -> bool:
-    """`chance_of_one` is in 65,536ths, and neither 0 nor all of them."""
-    ones = (state[RANGE] >> PROBABILITY_BITS) * np.int64(chance_of_one)
+def code_bit(state: np.ndarray, data: np.ndarray, probability_of_one: int, bit: bool) -> bool:
+    """`probability_of_one` is in 65,536ths, and neither 0 nor all of them."""
+    ones = (state[RANGE] >> PROBABILITY_BITS) * np.int64(probability_of_one)
     if state[READING]:
         bit = (state[WINDOW] - state[LOW]) & (_WORD - 1) < ones
     if bit:
@@ -94,7 +94,7 @@ def code_bit(state: np.ndarray, data: np.ndarray, chance_of_one: int, bit: bool)
 
 @inline
 def code_even_bit(state: np.ndarray, data: np.ndarray, bit: int) -> int:
-    """`code_bit` at even chances, without the branch that a processor would guess wrongly."""
+    """`code_bit` at even probabilities, without the branch that a processor would guess wrongly."""
     ones = state[RANGE] >> PROBABILITY_BITS << PROBABILITY_BITS - 1
     if state[READING]:
         bit = ((state[WINDOW] - state[LOW]) & (_WORD - 1)) - ones >> 63 & 1

@@ -64,7 +64,7 @@ def _of_layer(number: int, node: Node) -> Iterator[Constant]:
 def list_constants(codec: IntegerCodec) -> list[Constant]:
     found = [item for layer in enumerate(codec.graph.nodes) for item in _of_layer(*layer)]
     if isinstance(codec, TransformCodec):
-        for name, values in codec.model._asdict().items():
+        for name, values in codec.model.stored().items():
             found.append(Constant(None, f"coder.{name}", values, *_own_word(values)))
     return found
 

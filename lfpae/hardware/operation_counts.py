@@ -20,7 +20,7 @@ from lfpae.integer.graph import Graph
 _COEFFICIENT_BYTES = (2 + 1 + CONTEXTS + 1 + 1) + 4 * 11
 # A predictor tap's target, source and weight, and the word that it reads.
 _TAP_BYTES = 6 + 4
-_CHANCE_BYTES = 2
+_PROBABILITY_BYTES = 2
 # Beside the MACs: a coefficient's residual, surprise and six context updates, two adds each.
 _COEFFICIENT_ADDS = 14
 
@@ -86,7 +86,7 @@ class CoderCounts:
             divide=self.divisions,
             small_memory_byte=_COEFFICIENT_BYTES * self.coefficients
             + _TAP_BYTES * self.predictor_macs
-            + _CHANCE_BYTES * decisions
+            + _PROBABILITY_BYTES * decisions
             + self.payload_bytes,
         )
 

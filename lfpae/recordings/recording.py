@@ -10,8 +10,8 @@ MAX_CHANNELS = 16_384
 _UTAH_CHANNELS = 96
 
 
-def breadth_of(channels: int) -> float:
-    """An array's size in Utah arrays, and 1 at least. It is broad if this is more than 1."""
+def size_factor(channels: int) -> float:
+    """An array's size in Utah arrays, and 1 at least. It is large if this is more than 1."""
     return max(channels / _UTAH_CHANNELS, 1)
 
 

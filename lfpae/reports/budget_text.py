@@ -6,7 +6,7 @@ from lfpae.reports.tables import aligned, figure
 from lfpae.reports.text import Facts, Row
 
 _Column = tuple[str, Callable[[Facts], str]]
-_LEAST_CHANCE = 1e-4
+_LEAST_PROBABILITY = 1e-4
 
 
 def budget_rows(facts: Facts) -> list[Row]:
@@ -21,7 +21,7 @@ def budget_rows(facts: Facts) -> list[Row]:
         ("Radio", lambda line: figure(line["radio_uw"])),
         ("Total", lambda line: figure(line["channel_uw"])),
     ]
-    overrun: _Column = ("Overrun", _chance)
+    overrun: _Column = ("Overrun", _probability)
     counts: list[_Column] = [
         ("By heat", lambda line: _count(line["heat_channels"])),
         ("By link", lambda line: _count(line["link_channels"])),
@@ -74,8 +74,8 @@ def _table(title: str, columns: Sequence[_Column], lines: Sequence[Facts]) -> li
 
 def _legend_rows(facts: Facts) -> list[Row]:
     rows = [
-        ("Overrun", "the chance that the rate exceeds a limit; ? where its spread is unknown"),
-        ("Safe", f"the most channels that keep that chance within {facts['max_overrun']:g}"),
+        ("Overrun", "the probability that the rate exceeds a limit; ? where its spread is unknown"),
+        ("Safe", f"the most channels that keep that probability within {facts['max_overrun']:g}"),
     ]
     if model := facts["signals"].get("model"):
         rows.append(("Model's rate", f"measured {model['rate_source']}"))
@@ -98,12 +98,12 @@ def _arrays(line: Facts) -> str:
     return f"{line['arrays']:,} × {line['array_channels']:,}" if line["array_channels"] > 1 else "-"
 
 
-def _chance(line: Facts) -> str:
-    chance = line["overrun_chance"]
-    if chance is None:
+def _probability(line: Facts) -> str:
+    probability = line["overrun_chance"]
+    if probability is None:
         return "too many" if line["at_channels"] > line["channels"] else "?"
-    if line["spread"] == "peak" and not chance:
+    if line["spread"] == "peak" and not probability:
         return "none seen"
-    if line["spread"] != "fixed" and chance < _LEAST_CHANCE and line["at_channels"]:
-        return f"<{_LEAST_CHANCE:g}"
-    return f"{chance:.2g}"
+    if line["spread"] != "fixed" and probability < _LEAST_PROBABILITY and line["at_channels"]:
+        return f"<{_LEAST_PROBABILITY:g}"
+    return f"{probability:.2g}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
-from lfpae.recordings.recording import Recording, breadth_of
+from lfpae.recordings.recording import Recording, size_factor
 
 _PIECE_SAMPLES = 16_000
 _STATISTICS_SAMPLES = 200_000
@@ -101,7 +101,7 @@ class WindowPool:
 
     @cached_property
     def _thinned(self) -> np.ndarray:
-        samples = int(_STATISTICS_SAMPLES / breadth_of(self.counts.shape[1]))
+        samples = int(_STATISTICS_SAMPLES / size_factor(self.counts.shape[1]))
         return self.counts[:: max(len(self.counts) // samples, 1)]
 
     @cached_property

@@ -43,7 +43,10 @@ def test_help_and_version(run):
     [
         ("info", "data.fs=null samples a second"),
         ("compress", "embed=true Store the decoder in the file"),
-        ("evaluate", "link.packet_loss=0.0 the chance that each packet is lost link.seed=0 data."),
+        (
+            "evaluate",
+            "link.packet_loss=0.0 the probability that each packet is lost link.seed=0 data.",
+        ),
         ("train", "trainer.steps=600 trainer.epochs=null if given"),
         ("train model.block_windows=1", "model.block_windows=1 windows between resets"),
     ],

@@ -45,6 +45,6 @@ def test_a_wrong_length_or_an_unsafe_table_is_refused():
     coder = GridCoder.fit(levels, np.zeros(4, int), True)
     with pytest.raises(LfpaeError, match="length"):
         coder.decode(coder.encode(levels)[0] + b"\0", 1)
-    for chances in (coder.chances * 0, coder.chances[1:]):
-        with pytest.raises(ValueError, match="chance"):
-            replace(coder, chances=chances)
+    for probabilities in (coder.probabilities * 0, coder.probabilities[1:]):
+        with pytest.raises(ValueError, match="probability"):
+            replace(coder, probabilities=probabilities)

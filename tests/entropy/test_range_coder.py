@@ -12,9 +12,9 @@ from lfpae.entropy.range_coder import (
     start_packet,
 )
 
-CHANCES = st.sampled_from([8, 2**15, 2**16 - 8]) | st.integers(8, 2**16 - 8)
+PROBABILITIES = st.sampled_from([8, 2**15, 2**16 - 8]) | st.integers(8, 2**16 - 8)
 SYMBOLS = st.one_of(
-    st.tuples(st.just("bit"), CHANCES, st.booleans()),
+    st.tuples(st.just("bit"), PROBABILITIES, st.booleans()),
     st.tuples(st.just("raw"), st.just(24), st.integers(0, 2**24 - 1)),
     st.tuples(st.just("golomb"), st.none(), st.integers(0, 2**29 - 2)),
 )

@@ -23,13 +23,13 @@ from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.entropy.grid_coder import GridCoder
 from lfpae.entropy.levels import LARGEST_LEVEL
 from lfpae.integer.interpreter import to_windows
-from lfpae.recordings.recording import breadth_of
+from lfpae.recordings.recording import size_factor
 
 MAX_WINDOW_SAMPLES = 4096
 _BLOCK_SAMPLES = 2048
 # Subtract the mean, scale, round, and update and read the contexts; coding the bits comes on top.
 _OPS_A_LEVEL = 12
-_MOST_BREADTH = 12
+_MOST_SIZE_FACTOR = 12
 
 Arrays = dict[str, np.ndarray]
 
@@ -120,7 +120,7 @@ class QuantisedCodec(Codec):
 
     def describe(self) -> dict[str, Any]:
         rows, columns = self.coder.shape
-        tables = self.coder.log_means.nbytes + self.coder.chances.nbytes
+        tables = self.coder.log_means.nbytes + self.coder.probabilities.nbytes
         # A window of int16, its float32 coefficients, and two int32 sums for each column.
         buffers = 2 * self.window_samples * self.channels + 4 * rows * columns + 8 * columns
         ops = self.transform_ops_per_sample() + _OPS_A_LEVEL * rows / self.window_samples
@@ -133,7 +133,7 @@ class QuantisedCodec(Codec):
         }
 
     def save(self) -> CodecParts:
-        tables = {"log_means": self.coder.log_means, "chances": self.coder.chances}
+        tables = {"log_means": self.coder.log_means, "chances": self.coder.probabilities}
         description = {"design": self.design, "quantiser": asdict(self.quantiser)}
         return CodecParts(self.kind, pack_bundle(description, self.arrays | tables))
 
@@ -159,11 +159,11 @@ class QuantisedCodec(Codec):
         def family(choice: Choice, windows: Windows) -> Family:
             return cls._family(fixed | choice, windows)
 
-        # A broad array's basis needs as many windows as a narrow one's, and still flatters them.
-        breadth = min(breadth_of(job.train.channels), _MOST_BREADTH)
-        values = round(breadth * FIT_VALUES)
+        # A large array's basis needs as many windows as a narrow one's, and still flatters them.
+        factor = min(size_factor(job.train.channels), _MOST_SIZE_FACTOR)
+        values = round(factor * FIT_VALUES)
         return fit_to_ratio(
-            job, window, choices, family, values=values, rate_on_validation=breadth > 1
+            job, window, choices, family, values=values, rate_on_validation=factor > 1
         )
 
     @classmethod

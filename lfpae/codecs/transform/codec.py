@@ -17,7 +17,12 @@ from lfpae.codecs.base import (
     PacketDecoder,
 )
 from lfpae.codecs.transform.block_coder import BlockCoder
-from lfpae.codecs.transform.coefficient_model import CoefficientModel, check, model_bytes
+from lfpae.codecs.transform.coefficient_model import (
+    STORED_NAMES,
+    CoefficientModel,
+    check,
+    model_bytes,
+)
 from lfpae.codecs.transform.decoding import WindowDecoder
 from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, PacketCoder
 from lfpae.codecs.transform.rate_control import RateController
@@ -144,14 +149,14 @@ class TransformCodec(Codec):
 
     def save(self) -> CodecParts:
         graph, arrays = graph_to_stored(self.graph)
-        arrays |= {_CODER_PREFIX + name: field for name, field in self.model._asdict().items()}
+        arrays |= {_CODER_PREFIX + name: field for name, field in self.model.stored().items()}
         encoder = pack_bundle({"graph": graph, "design": asdict(self.design)}, arrays)
         return CodecParts(self.kind, encoder, self._decoder)
 
     @classmethod
     def load(cls, parts: CodecParts) -> Self:
         description, arrays = unpack_bundle(parts.encoder)
-        fields = (arrays[_CODER_PREFIX + name].copy() for name in CoefficientModel._fields)
+        fields = (arrays[_CODER_PREFIX + name].copy() for name in STORED_NAMES)
         graph = graph_from_stored(description["graph"], arrays)
         design = TransformDesign(**description["design"])
         return cls(graph, CoefficientModel(*fields), design, parts.decoder)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfpae.entropy.levels import LEAST_CHANCE, OCTAVE, TABLES, UNARY_LIMIT
+from lfpae.entropy.levels import LEAST_PROBABILITY, OCTAVE, TABLES, UNARY_LIMIT
 
 FINE_BITS = 8
 STEP_MANTISSAS = np.array([32, 35, 38, 41, 45, 49, 54, 59])
@@ -47,14 +47,19 @@ class CoefficientModel(NamedTuple):
     tap_sources: np.ndarray
     tap_weights: np.ndarray
     tap_boosts: np.ndarray
-    # (TABLES, UNARY_LIMIT): the chance that a magnitude exceeds i, given that it reaches i.
-    chances: np.ndarray
+    # (TABLES, UNARY_LIMIT): the probability that a magnitude exceeds i, given that it reaches i.
+    probabilities: np.ndarray
     # (TABLES, 2): in 128ths of a step, where 0 rounds up to 1, and where other levels round up.
     thresholds: np.ndarray
     # For each table: the mean of `log_size` over its levels.
     expected_sizes: np.ndarray
 
+    def stored(self) -> dict[str, np.ndarray]:
+        return dict(zip(STORED_NAMES, self, strict=True))
 
+
+# In model folders and exports.
+STORED_NAMES = tuple(name.replace("probabilities", "chances") for name in CoefficientModel._fields)
 FIELD_TYPES = tuple(map(np.dtype, "u2 u2 u2 u2 u2 i4 i1 i1 u2 u2 i2 i1 u2 u1 u1".split()))  # noqa: SIM905
 
 
@@ -93,8 +98,8 @@ def check(model: CoefficientModel, spill_channels: int) -> None:
         "it has too many coefficients": count > MAX_COEFFICIENTS,
         "its taps are out of order": (np.diff(targets) < 0).any() or (targets >= count).any(),
         "a tap reads what is not yet decoded": (model.tap_sources >= count + targets).any(),
-        "a chance is too near 0 or 1": model.chances.min() < LEAST_CHANCE
-        or model.chances.max() > 2**16 - LEAST_CHANCE,
+        "a probability is too near 0 or 1": model.probabilities.min() < LEAST_PROBABILITY
+        or model.probabilities.max() > 2**16 - LEAST_PROBABILITY,
         "it spills rows that the graph does not give": not spill_channels
         and (model.spill_thresholds != NEVER_SPILL).any(),
     }

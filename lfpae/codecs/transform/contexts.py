@@ -1,7 +1,7 @@
 """What sets a coefficient's scale: its own constant, plus a weighted sum of contexts.
 
 Each context is a leaky sum of surprises: by how much neighbouring levels were larger than their
-constants foretold. All but two are known before a row begins, so they are weighed and updated in
+constants predicted. All but two are known before a row begins, so they are weighed and updated in
 lanes. Those two, NEAR and FAR, are left to the row's coder.
 
 Lanes run past the end of a row, so every array here is `LANES` longer than what it holds.

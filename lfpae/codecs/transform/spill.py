@@ -12,8 +12,8 @@ from lfpae.entropy.levels import code_level, log_scale, saturate, table_for
 from lfpae.entropy.range_coder import READING, code_bit
 from lfpae.jit import inline, kernel
 
-_CHANCE_OF_ANY = 1 << 7
-_CHANCE_OF_ROW = 1 << 14
+_PROBABILITY_OF_ANY = 1 << 7
+_PROBABILITY_OF_ROW = 1 << 14
 _LARGEST_VALUE = 2**16
 
 
@@ -36,7 +36,7 @@ def _code_row(
     for channel in range(len(row)):
         wanted = (np.int64(row[channel]) + (step >> 1)) // step - level
         table, shift = table_for(log_scale(recent + 1) - 36)
-        difference = code_level(state, data, model.chances, table, shift, wanted)
+        difference = code_level(state, data, model.probabilities, table, shift, wanted)
         level = saturate(level + difference, _LARGEST_VALUE)
         recent += (min(abs(difference), _LARGEST_VALUE) << 2) - (recent >> 2)
         if state[READING]:
@@ -61,13 +61,13 @@ def code_spill(
             spilled[row] = not state[READING] and _spills(model, band, values, first, step)
             any_spilled |= spilled[row]
             row, first = row + 1, first + model.band_components[band]
-    if not code_bit(state, data, _CHANCE_OF_ANY, any_spilled):
+    if not code_bit(state, data, _PROBABILITY_OF_ANY, any_spilled):
         return
     row = 0
     for band in range(len(model.band_rows)):
         row_step = max(step * model.spill_steps[band] >> FINE_BITS + 4, 1)
         for _ in range(model.band_rows[band]):
-            spilled[row] = code_bit(state, data, _CHANCE_OF_ROW, spilled[row])
+            spilled[row] = code_bit(state, data, _PROBABILITY_OF_ROW, spilled[row])
             if spilled[row]:
                 _code_row(model, state, data, rows[row], row_step)
             row += 1

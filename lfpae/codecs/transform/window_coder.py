@@ -43,7 +43,7 @@ LEVEL, PREDICTION, TABLE, SHIFT, CLASS, FIRST_CONTEXT = range(6)
 TRACE_FIELDS = FIRST_CONTEXT + CONTEXTS
 
 _LARGEST_VALUE = 2**30 - 1
-_CHANCE_OF_NEW_STEP = 1 << 12
+_PROBABILITY_OF_NEW_STEP = 1 << 12
 
 
 class Windows(NamedTuple):
@@ -61,7 +61,7 @@ class Windows(NamedTuple):
 
 @inline
 def _code_step(state: np.ndarray, data: np.ndarray, last: int, index: int) -> int:
-    if not code_bit(state, data, _CHANCE_OF_NEW_STEP, index != last):
+    if not code_bit(state, data, _PROBABILITY_OF_NEW_STEP, index != last):
         return last
     if code_raw(state, data, 1, 1 if abs(index - last) == 1 else 0):
         return (last + 2 * code_raw(state, data, 1, 1 if index > last else 0) - 1) & EMPTY_STEP
@@ -137,10 +137,10 @@ def _code_levels(
     count, constants = len(model.scales), scratch.constants[int(memory.counters[0] == 0)]
     start = tap = row = first = near = far = last_row = 0
     contexts.start_window(constants, scratch)
-    # The chance that a level is not zero, by scale. Most levels need no other.
+    # The probability that a level is not zero, by scale. Most levels need no other.
     not_zero = stack_words()
     for above_least in range(SHIFTED_SCALE - LEAST_SCALE):
-        not_zero[above_least] = model.chances[above_least >> 1, 0]
+        not_zero[above_least] = model.probabilities[above_least >> 1, 0]
     for band in range(len(model.band_rows)):
         width: Any = np.int64(model.band_components[band])
         for _ in range(model.band_rows[band]):
@@ -165,7 +165,9 @@ def _code_levels(
                 if rarely(shifted) or rarely(code_bit(state, data, not_zero[entry], level != 0)):
                     table, shift = table_for(scale)
                     done = 1 - shifted
-                    level = code_level_from(state, data, model.chances, table, shift, level, done)
+                    level = code_level_from(
+                        state, data, model.probabilities, table, shift, level, done
+                    )
                     scratch.levels[j] = level
                     scratch.surprises[j] = contexts.surprise_of(level, constants[EXPECTED, j])
                 near += scratch.surprises[j] - (near + 4 >> 3)

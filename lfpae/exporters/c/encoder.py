@@ -40,7 +40,7 @@ def write_c_encoder(folder: Path, codec: IntegerCodec, options: EncodeOptions) -
     arrays, coder_bytes = tables.arrays, 0
     if isinstance(codec, TransformCodec):
         family, sizes = "transform", _transform_sizes(codec) | _rate_constants(codec, options)
-        for name, values in codec.model._asdict().items():
+        for name, values in codec.model.stored().items():
             # C has no empty arrays.
             filled = values.ravel() if values.size else np.zeros(1, values.dtype)
             arrays.append(CArray(f"lfpae_coder_{name}", filled, "the entropy coder"))

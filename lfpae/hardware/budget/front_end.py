@@ -64,7 +64,7 @@ class SarAdc:
 
 
 @dataclass(frozen=True)
-class FrontEnd:
+class FrontEndPower:
     """For one channel."""
 
     amplifier_uw: float

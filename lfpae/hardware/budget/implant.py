@@ -62,17 +62,17 @@ class Implant:
         if for_radio_uw < 0:
             return 1.0
         allowed_bps = min(self.link_bps, 1e6 * for_radio_uw / self.radio_pj_per_bit)
-        return signal.rate.chance_above(channels // signal.array_channels, allowed_bps)
+        return signal.rate.probability_above(channels // signal.array_channels, allowed_bps)
 
     def safe_channels(self, signal: Signal, max_overrun: float) -> int | None:
-        """The most whose chance of overrun is known to be within `max_overrun`."""
+        """The most whose probability of overrun is known to be within `max_overrun`."""
         if isinstance(signal.rate, Unknown):
             return None
         safe, unsafe = 0, self.channels(signal) // signal.array_channels + 1
         while unsafe - safe > 1:
             arrays = (safe + unsafe) // 2
-            chance = self.overrun_chance(signal, arrays * signal.array_channels)
-            if chance is not None and chance <= max_overrun:
+            probability = self.overrun_chance(signal, arrays * signal.array_channels)
+            if probability is not None and probability <= max_overrun:
                 safe = arrays
             else:
                 unsafe = arrays

@@ -6,7 +6,7 @@ import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.hardware.budget.constants import BY_USER, Constants
-from lfpae.hardware.budget.front_end import MOST_BITS, FrontEnd, sampling
+from lfpae.hardware.budget.front_end import MOST_BITS, FrontEndPower, sampling
 from lfpae.hardware.budget.spread import Drawn, Fixed, Normal, Spread, Unknown
 
 RAW_TITLES = {"raw_broadband": "Raw broadband", "raw_lfp": "Raw LFP"}
@@ -29,7 +29,7 @@ class Signal:
     # Measured, quoted, computed or set by the user.
     rate_basis: str
     rate_source: str
-    front_end: FrontEnd
+    front_end: FrontEndPower
     processing_uw: float
     processing_source: str
     array_channels: int = 1
@@ -51,7 +51,7 @@ def raw_signal(constants: Constants, name: str) -> Signal:
         rate=Fixed(fs_hz * bits),
         rate_basis=_basis(constants, f"{name}.sampling.", ("fs_hz", "bits"), "computed"),
         rate_source=f"{bits} bits at {fs_hz:g} Hz",
-        front_end=FrontEnd.from_constants(constants, name),
+        front_end=FrontEndPower.from_constants(constants, name),
         processing_uw=constants.at_least_0(f"{name}.processing.uw"),
         processing_source=constants.source(f"{name}.processing.uw"),
     )
@@ -73,7 +73,7 @@ def published_signal(constants: Constants, title: str) -> Signal:
         rate=Fixed(latents * bits * windows_hz),
         rate_basis=_basis(constants, "published.", rate_keys, "quoted"),
         rate_source=f"{latents} values of {bits} bits at {windows_hz:g} Hz for {channels} channels",
-        front_end=FrontEnd.from_constants(constants, "published"),
+        front_end=FrontEndPower.from_constants(constants, "published"),
         processing_uw=constants.at_least_0("published.encoder.array_uw") / channels,
         processing_source=constants.source("published.encoder.array_uw"),
         array_channels=channels,
@@ -89,7 +89,7 @@ def spike_band_signal(constants: Constants, name: str) -> Signal:
         rate=_listed_rate(constants, name) if listed else _mean_rate(constants, name),
         rate_basis=BY_USER if constants.is_given(rate_key) else "quoted",
         rate_source=constants.source(rate_key),
-        front_end=FrontEnd.from_constants(constants, name),
+        front_end=FrontEndPower.from_constants(constants, name),
         processing_uw=constants.at_least_0(f"{name}.processing.uw"),
         processing_source=constants.source(f"{name}.processing.uw"),
     )

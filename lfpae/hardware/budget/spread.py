@@ -1,4 +1,4 @@
-"""How a bit rate varies, and the chance that several independent senders exceed a total.
+"""How a bit rate varies, and the probability that several independent senders exceed a total.
 
 A sender is a channel, or an array that one encoder serves. Rates are bits a second for a sender.
 """
@@ -25,7 +25,7 @@ class Unknown:
     kind: ClassVar[str] = "unknown"
     mean_bps: float
 
-    def chance_above(self, senders: int, total_bps: float) -> float | None:
+    def probability_above(self, senders: int, total_bps: float) -> float | None:
         return None
 
 
@@ -34,7 +34,7 @@ class Fixed:
     kind: ClassVar[str] = "fixed"
     mean_bps: float
 
-    def chance_above(self, senders: int, total_bps: float) -> float:
+    def probability_above(self, senders: int, total_bps: float) -> float:
         return float(senders * self.mean_bps > total_bps * SLACK)
 
 
@@ -46,8 +46,8 @@ class Peak:
     mean_bps: float
     peak_bps: float
 
-    def chance_above(self, senders: int, total_bps: float) -> float | None:
-        return None if Fixed(self.peak_bps).chance_above(senders, total_bps) else 0.0
+    def probability_above(self, senders: int, total_bps: float) -> float | None:
+        return None if Fixed(self.peak_bps).probability_above(senders, total_bps) else 0.0
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ class Normal:
     mean_bps: float
     deviation_bps: float
 
-    def chance_above(self, senders: int, total_bps: float) -> float:
+    def probability_above(self, senders: int, total_bps: float) -> float:
         if not senders * self.deviation_bps:
-            return Fixed(self.mean_bps).chance_above(senders, total_bps)
+            return Fixed(self.mean_bps).probability_above(senders, total_bps)
         margin_bps = total_bps - senders * self.mean_bps
         return math.erfc(margin_bps / (self.deviation_bps * math.sqrt(2 * senders))) / 2
 
@@ -76,14 +76,16 @@ class Drawn:
 
     @cached_property
     def _totals_bps(self) -> np.ndarray:
-        """(senders - 1, draws). Each selection extends the last, so the chance never falls."""
+        """(senders - 1, draws). Each selection extends the last, so the probability never falls."""
         drawn = np.random.default_rng(0).choice(self.rates_bps, (_MOST_DRAWN_SENDERS, DRAWS))
         return drawn.cumsum(0, out=drawn)
 
-    def chance_above(self, senders: int, total_bps: float) -> float:
+    def probability_above(self, senders: int, total_bps: float) -> float:
         if 0 < senders <= _MOST_DRAWN_SENDERS:
             return float((self._totals_bps[senders - 1] > total_bps * SLACK).mean())
-        return Normal(self.mean_bps, float(self.rates_bps.std())).chance_above(senders, total_bps)
+        return Normal(self.mean_bps, float(self.rates_bps.std())).probability_above(
+            senders, total_bps
+        )
 
 
 Spread = Unknown | Fixed | Peak | Normal | Drawn

@@ -48,7 +48,7 @@ def _loop_fields(counts: Sequence[int], steps: dict[Field, Sequence[int]]) -> di
     return fields
 
 
-class Schedule:
+class InstructionSchedule:
     def __init__(self, raman: Raman) -> None:
         self.raman = raman
         self.steps: list[Step] = []

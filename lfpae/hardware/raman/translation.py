@@ -7,7 +7,7 @@ from lfpae.hardware.raman.config import Raman
 from lfpae.hardware.raman.instructions import Field, Opcode
 from lfpae.hardware.raman.layer_fields import array_fields, cache_need, post_fields
 from lfpae.hardware.raman.program import Section
-from lfpae.hardware.raman.schedule import Schedule
+from lfpae.hardware.raman.schedule import InstructionSchedule
 from lfpae.hardware.raman.views import View, gathered
 from lfpae.integer import ops
 from lfpae.integer.graph import INPUT, Graph, Node
@@ -41,7 +41,7 @@ class Translation:
 
     def __init__(self, graph: Graph, sections: dict[str, Section], raman: Raman) -> None:
         self.graph, self.sections, self.raman = graph, sections, raman
-        self.schedule = schedule = Schedule(raman)
+        self.schedule = schedule = InstructionSchedule(raman)
         self.input_name = _input_name(graph)
         self.cache_bytes: dict[str, int] = {}
         self._views: dict[str, View] = {}

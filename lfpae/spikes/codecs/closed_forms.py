@@ -1,7 +1,7 @@
 """The thesis's bit rates from probabilities (appendix C), which count no delimiter or padding.
 
 Each gives bits a channel and bin: divide by the bin's seconds for bit/s a channel. `p` is
-(channels, symbols), the chance of each count. `deltas` is how often a bin has each Δ, from 1 on.
+(channels, symbols), each count's probability. `deltas` is how often a bin has each Δ, from 1 on.
 """
 
 import numpy as np
@@ -72,12 +72,12 @@ def _count_bits(p: np.ndarray, count_lengths: np.ndarray | None) -> float:
 
 
 def _group_words(p: np.ndarray) -> np.ndarray:
-    """The chance that a bin holds each id, and each stop (C.19)."""
+    """The probability that a bin holds each id, and each stop (C.19)."""
     return np.append(_active(p), 1 - (1 - p[:, 2:]).prod(axis=0))
 
 
-def _information(chances: np.ndarray) -> float:
-    """Bits a bin with an ideal code for each row, whose chances need not sum to 1."""
-    totals = np.broadcast_to(chances.sum(axis=-1, keepdims=True), chances.shape)
-    seen = chances > 0
-    return float(chances[seen] @ np.log2(totals[seen] / chances[seen]))
+def _information(probabilities: np.ndarray) -> float:
+    """Bits a bin with an ideal code for each row, whose probabilities need not sum to 1."""
+    totals = np.broadcast_to(probabilities.sum(axis=-1, keepdims=True), probabilities.shape)
+    seen = probabilities > 0
+    return float(probabilities[seen] @ np.log2(totals[seen] / probabilities[seen]))

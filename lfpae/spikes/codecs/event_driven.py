@@ -46,7 +46,7 @@ def escape_bits(channels: int, delta_max: int) -> tuple[int, int]:
     return bits_for(max((channels - 1) // delta_max, 1)), bits_for(delta_max)
 
 
-class EventCodec(SpikeCodec):
+class EventDrivenCodec(SpikeCodec):
     """Each event is its channel and its count: explicit (EED), or as a Δ if that has a code (DED).
 
     `count_lengths` are for counts from 1. `delta_lengths` are for Δ from 1 to `delta_max`, and
@@ -94,7 +94,7 @@ class EventCodec(SpikeCodec):
         return kernels.read_events(self._tables, self._fields, padded, ranks)
 
 
-class GroupCodec(EventCodec):
+class GroupCodec(EventDrivenCodec):
     """Channels in groups of equal count, with a stop before each group but the first (GED)."""
 
     def _id_bits(self) -> int:

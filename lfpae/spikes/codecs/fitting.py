@@ -8,7 +8,7 @@ from lfpae.entropy.huffman import code_lengths
 from lfpae.errors import LfpaeError
 from lfpae.spikes.codecs import static_codes
 from lfpae.spikes.codecs.base import MAX_SYMBOLS, SpikeCodec, bits_for, checked_values
-from lfpae.spikes.codecs.event_driven import Delimiter, EventCodec, GroupCodec
+from lfpae.spikes.codecs.event_driven import Delimiter, EventDrivenCodec, GroupCodec
 from lfpae.spikes.codecs.mapping import histograms, sample, sample_peaks, to_ranks
 from lfpae.spikes.codecs.options import CodecOptions
 from lfpae.spikes.codecs.windowed import WindowedCodec
@@ -72,11 +72,11 @@ def _fit_event_driven(
         counts = histograms(ranks, symbols).sum(axis=0)[1:]
         count_lengths, table_bits = static_codes.static_lengths(counts, options.code_shape)
     if name == "eed":
-        return EventCodec(channels, symbols, delimiter, peaks, table_bits, count_lengths)
+        return EventDrivenCodec(channels, symbols, delimiter, peaks, table_bits, count_lengths)
     delta_max = min(int(options.delta_max), channels)
     delta_lengths = _delta_lengths(delta_histogram(ranks), delta_max, options.code_shape)
     table_bits += static_codes.LENGTH_BITS * len(delta_lengths)
-    return EventCodec(
+    return EventDrivenCodec(
         channels, symbols, delimiter, peaks, table_bits, count_lengths, delta_lengths, delta_max
     )
 

@@ -8,7 +8,7 @@ from lfpae.codecs.transform.codec import TransformCodec
 from lfpae.codecs.transform.coefficient_model import CoefficientModel
 from lfpae.codecs.transform.decoding import decoder_input
 from lfpae.codecs.transform.synthesis import SMOOTHED_ROWS
-from lfpae.recordings.recording import breadth_of
+from lfpae.recordings.recording import size_factor
 from lfpae.training.transform.decoder import BandDecoder, Smoother
 
 # As many windows' worth of belief that a correction is zero.
@@ -66,8 +66,8 @@ def refine_band(
     """Add to its correction what least squares finds in its errors."""
     band.limits = torch.maximum(band.limits, _limits(decoded) + 2 * step)
     limited, errors = decoded.clamp(-band.limits, band.limits), rows - band(decoded)
-    # A broad array's correction has more entries to fit to noise, and fewer windows to fit them on.
-    prior, floor = _PRIOR_WINDOWS * overlap * breadth_of(rows.shape[-1]) ** 3, 0.05 * step**2
+    # A large array's correction has more entries to fit to noise, and fewer windows to fit them on.
+    prior, floor = _PRIOR_WINDOWS * overlap * size_factor(rows.shape[-1]) ** 3, 0.05 * step**2
     band.correction += _ridge(limited.flatten(0, 1), errors.flatten(0, 1), prior, floor)
 
 

@@ -10,7 +10,7 @@ from lfpae.codecs.transform.coefficient_model import CoefficientModel, model_byt
 from lfpae.errors import LfpaeError
 from lfpae.integer import costs
 from lfpae.progress import log
-from lfpae.recordings.recording import breadth_of
+from lfpae.recordings.recording import size_factor
 from lfpae.training.scoring import codec_sndr_db
 from lfpae.training.serialisation import transform_decoder_onnx, weights_of
 from lfpae.training.stages import Stages
@@ -133,7 +133,7 @@ def _fit_decoder(
 
 def _warn_of_few_components(options: Options, channels: int) -> None:
     components = options.max_bytes // channels
-    if breadth_of(channels) > 1 and components < _FEW_COMPONENTS:
+    if size_factor(channels) > 1 and components < _FEW_COMPONENTS:
         log.warning(
             "Warning: model.max_bytes=%d holds at most %d components of %d channels, too few for "
             "a good score. Raise it, or set it to null.",
@@ -172,8 +172,8 @@ def fit(job: FitJob) -> Fitted:
     transform = start.network
     model = _starting_coder(transform, blocks, options)
     network = TransformWithCoder(transform, model, options.contexts)
-    # A broad array's windows each hold more to learn from, so a step takes fewer.
-    fewer = max(round(blocks.shape[1] / breadth_of(blocks.shape[-1])), _LEAST_CROP_WINDOWS)
+    # A large array's windows each hold more to learn from, so a step takes fewer.
+    fewer = max(round(blocks.shape[1] / size_factor(blocks.shape[-1])), _LEAST_CROP_WINDOWS)
     crop = options.window * min(fewer, blocks.shape[1])
     stages.run(
         RateDistortionModule(network, schedule, options, start.channel_weights), samples=crop

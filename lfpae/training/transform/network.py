@@ -45,7 +45,7 @@ class SpatialBasis(nn.Module):
     The strongest pattern can have ten thousand times the variance of the weakest, so a step of Adam
     on the weights themselves would swamp the weak components. The parameters are therefore changes
     to the starting matrices, in whitened coordinates. Without a covariance, the basis is fixed.
-    That is how broad arrays have it, whose sums alone could overflow.
+    That is how large arrays have it, whose sums alone could overflow.
     """
 
     start: Tensor

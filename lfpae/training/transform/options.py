@@ -7,7 +7,7 @@ import numpy as np
 
 from lfpae.codecs.transform.codec import MAX_BLOCK_WINDOWS
 from lfpae.errors import LfpaeError
-from lfpae.recordings.recording import Recording, breadth_of
+from lfpae.recordings.recording import Recording, size_factor
 from lfpae.settings import Settings
 from lfpae.training.schedule import choice, number, whole_number
 
@@ -59,7 +59,7 @@ class Options:
         if model["max_bytes"] is None:
             logarithm = np.interp(np.log(ratio), np.log(_BUDGET_RATIOS), np.log(_BUDGET_BYTES))
             # More channels need more components, and each of those is longer.
-            max_bytes = round(float(np.exp(logarithm)) * breadth_of(channels) ** 2)
+            max_bytes = round(float(np.exp(logarithm)) * size_factor(channels) ** 2)
         else:
             max_bytes = whole_number(settings, "model.max_bytes", 1)
         wide = choice(settings, "model.activation_bits", 8, 16) == 16

@@ -1,4 +1,4 @@
-"""Chooses the predictor's taps: which decoded coefficients foretell which, best first."""
+"""Chooses the predictor's taps: which decoded coefficients predict which, best first."""
 
 from collections.abc import Iterator
 

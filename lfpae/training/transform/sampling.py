@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lfpae.recordings.recording import breadth_of
+from lfpae.recordings.recording import size_factor
 from lfpae.training.stages import Stages
 from lfpae.training.windows import WindowPool
 
@@ -13,12 +13,12 @@ _KEPT_FROM_BASES = 4  # one block in so many
 
 
 def take_basis_pool(stages: Stages, block_windows: int) -> WindowPool | None:
-    """For a broad array, most of the training data, which then serves its bases and nothing else.
+    """For a large array, most of the training data, which then serves its bases and nothing else.
 
     A sample would have fewer windows than it has channels. And so large a basis flatters the data
     that it was fitted to, so a step that met the ratio there would miss it everywhere else.
     """
-    if breadth_of(stages.train.counts.shape[1]) == 1:
+    if size_factor(stages.train.counts.shape[1]) == 1:
         return None
     window = stages.window_samples
     pools = stages.train.dealt(block_windows * window, window, _KEPT_FROM_BASES)

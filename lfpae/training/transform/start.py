@@ -7,7 +7,7 @@ from scipy.fft import dct
 from torch import nn
 
 from lfpae.codecs.transform.coefficient_model import MAX_COEFFICIENTS
-from lfpae.recordings.recording import breadth_of
+from lfpae.recordings.recording import size_factor
 from lfpae.training.layers import ChannelScaling
 from lfpae.training.transform.lowering import wide_dct_bytes
 from lfpae.training.transform.network import LearnedTransform, SpatialBasis, fixed_quantiser
@@ -37,7 +37,7 @@ class Start:
     network: LearnedTransform
     # Of each channel's error in counts.
     channel_weights: np.ndarray
-    # For each band of a broad array: of the rows it was planned on, as the network scales them.
+    # For each band of a large array: of the rows it was planned on, as the network scales them.
     covariances: list[np.ndarray | None]
 
 
@@ -46,8 +46,8 @@ def _budget(options: Options, channels: int, folded: bool) -> Budget:
     fixed = FIXED_CODER_BYTES + 4 * min(channels, options.max_bytes // channels)
     if options.wide:
         fixed += wide_dct_bytes(options.window, folded, options.spill)
-    # In a broad array an equal share for every row would starve the low ones.
-    row_share = MAX_COEFFICIENTS // (options.window if breadth_of(channels) == 1 else 1)
+    # In a large array an equal share for every row would starve the low ones.
+    row_share = MAX_COEFFICIENTS // (options.window if size_factor(channels) == 1 else 1)
     return Budget(
         total_bytes=round(options.max_bytes * (1 - options.predictor_share)) - fixed,
         # Its weights, its requantisation and its gain.
@@ -98,10 +98,10 @@ def starting_network(
 ) -> Start:
     """`blocks` is (blocks, windows, window, channels) of training counts, in order of time.
 
-    The bases are planned on `pool` if there is one. A broad array's stay as they start.
+    The bases are planned on `pool` if there is one. A large array's stay as they start.
     """
     window, channels = blocks.shape[2:]
-    broad = breadth_of(channels) > 1
+    large = size_factor(channels) > 1
     windows = blocks.reshape(-1, window, channels)
     cosines = dct(np.eye(window, dtype=np.float32), norm="ortho")
     offset = np.rint(mean).astype(np.float32)
@@ -137,9 +137,9 @@ def starting_network(
             quantiser = fixed_quantiser(_narrow_unit(rows), 8)
         inside = (band.start <= covariances.edges[:-1]) & (covariances.edges[:-1] < band.stop)
         covariance = np.average(by_interval[inside], 0, covariances.rows[inside])
-        bases.append(SpatialBasis(band.basis, weights, None if broad else covariance, quantiser))
+        bases.append(SpatialBasis(band.basis, weights, None if large else covariance, quantiser))
         units = plan.step / weights
-        band_covariances.append(covariance * np.outer(units, units) if broad else None)
+        band_covariances.append(covariance * np.outer(units, units) if large else None)
     network = LearnedTransform(
         ChannelScaling(mean, 1 / input_gains),
         input_quantiser,

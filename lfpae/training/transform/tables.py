@@ -6,7 +6,7 @@ from scipy.special import expit
 from lfpae.codecs.transform import coefficient_model as constants
 from lfpae.codecs.transform.coefficient_model import CoefficientModel, typed
 from lfpae.entropy.levels import (
-    LEAST_CHANCE,
+    LEAST_PROBABILITY,
     LEAST_SCALE,
     OCTAVE,
     PLAIN_TABLES,
@@ -26,7 +26,7 @@ _PRIOR_COUNT = 4
 
 
 def _logistic_tails() -> np.ndarray:
-    """(TABLES, magnitudes): the chance of reaching each, for a logistic at each table's scale."""
+    """(TABLES, magnitudes): the tail from each on, of a logistic at each table's scale."""
     tables = np.arange(TABLES)[:, None]
     shifted = tables >= PLAIN_TABLES
     scale = np.where(
@@ -42,11 +42,13 @@ def expected_sizes() -> np.ndarray:
     tails = _logistic_tails()
     sizes = 2 * OCTAVE * np.log2(2 * _MAGNITUDES + 1)[:-1]
     middles = 2 * OCTAVE * np.log2(2 * _MAGNITUDES + 0.8)[:-1]
-    chances = -np.diff(tails)
-    return np.where(np.arange(TABLES) < PLAIN_TABLES, chances @ sizes, chances @ middles)
+    probabilities = -np.diff(tails)
+    return np.where(
+        np.arange(TABLES) < PLAIN_TABLES, probabilities @ sizes, probabilities @ middles
+    )
 
 
-def fit_chances(tables: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
+def fit_probabilities(tables: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
     """Counted from training's (shifted) `magnitudes`, with a logistic's to fall back on."""
     cells = tables * (UNARY_LIMIT + 1) + np.minimum(magnitudes, UNARY_LIMIT)
     counts = np.bincount(cells.ravel(), minlength=TABLES * (UNARY_LIMIT + 1)).reshape(TABLES, -1)
@@ -55,24 +57,24 @@ def fit_chances(tables: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
     prior = tails[:, 1:] / tails[:, :-1]
     # Where training saw little, what comes is an artefact, and likely to go on.
     prior[:, 1:] = np.maximum(prior[:, 1:], np.minimum(0.1 * np.arange(1, UNARY_LIMIT), 0.6))
-    chances = (reached[:, 1:] + _PRIOR_COUNT * prior) / (reached[:, :-1] + _PRIOR_COUNT)
-    return np.rint(chances * 2**16).clip(LEAST_CHANCE, 2**16 - LEAST_CHANCE)
+    probabilities = (reached[:, 1:] + _PRIOR_COUNT * prior) / (reached[:, :-1] + _PRIOR_COUNT)
+    return np.rint(probabilities * 2**16).clip(LEAST_PROBABILITY, 2**16 - LEAST_PROBABILITY)
 
 
-def rounding_thresholds(chances: np.ndarray, rate_price: float) -> np.ndarray:
+def rounding_thresholds(probabilities: np.ndarray, rate_price: float) -> np.ndarray:
     """Where the next level's smaller error pays for its bits, at `rate_price` steps² a bit."""
-    more = chances / 2**16
+    more = probabilities / 2**16
     extra_bits = -np.log2(more[:, :2] * (1 - more[:, 1:3]) / (1 - more[:, :2]))
     extra_bits[:, 0] += 1  # the sign
     extra_bits[PLAIN_TABLES:] = 0
     return (0.5 + rate_price * extra_bits.clip(0) / 2).clip(max=[1.4, 0.95]) * 2**THRESHOLD_BITS
 
 
-def with_chances(
-    model: CoefficientModel, chances: np.ndarray, rate_price: float
+def with_probabilities(
+    model: CoefficientModel, probabilities: np.ndarray, rate_price: float
 ) -> CoefficientModel:
-    thresholds = rounding_thresholds(chances, rate_price)
-    return typed(model._replace(chances=chances, thresholds=thresholds))
+    thresholds = rounding_thresholds(probabilities, rate_price)
+    return typed(model._replace(probabilities=probabilities, thresholds=thresholds))
 
 
 def scales_for(residuals: np.ndarray) -> np.ndarray:
@@ -102,8 +104,8 @@ def plain_model(
         tap_sources=nothing,
         tap_weights=nothing,
         tap_boosts=nothing,
-        chances=nothing,
+        probabilities=nothing,
         thresholds=nothing,
         expected_sizes=expected_sizes(),
     )
-    return with_chances(model, fit_chances(nothing, nothing), rate_price)
+    return with_probabilities(model, fit_probabilities(nothing, nothing), rate_price)

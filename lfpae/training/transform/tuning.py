@@ -8,7 +8,12 @@ from lfpae.codecs.transform import window_coder
 from lfpae.codecs.transform.block_coder import BlockCoder
 from lfpae.codecs.transform.coefficient_model import FINE_BITS, NEVER_SPILL, CoefficientModel, typed
 from lfpae.entropy.levels import OCTAVE
-from lfpae.training.transform.tables import LEAST_BASE_SCALE, fit_chances, scales_for, with_chances
+from lfpae.training.transform.tables import (
+    LEAST_BASE_SCALE,
+    fit_probabilities,
+    scales_for,
+    with_probabilities,
+)
 
 FINE = 2**FINE_BITS
 _RATE_EXPONENT = 1.15
@@ -113,8 +118,8 @@ def settle(
         )
         search.update(coded.bits_a_window)
         moved = np.maximum(scales - OCTAVE * np.log2(search.factor), LEAST_BASE_SCALE)
-        chances = fit_chances(tables, np.abs(levels) >> shifts)
-        model = with_chances(model._replace(scales=moved), chances, rate_price)
+        probabilities = fit_probabilities(tables, np.abs(levels) >> shifts)
+        model = with_probabilities(model._replace(scales=moved), probabilities, rate_price)
     # The last rounds move the step alone, so that nothing upsets the rate again.
     blocks, factor = blocks / np.float32(search.factor), search.factor
     search = _StepSearch(target_bits, least_factor / factor)

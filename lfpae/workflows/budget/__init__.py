@@ -139,7 +139,7 @@ def _refuse_idle_settings(given: set[str], has_model: bool, has_recording: bool)
 
 def _questions(chosen: Settings) -> tuple[float, int | None]:
     max_overrun, channels = chosen["max_overrun"], chosen["channels"]
-    # The draws cannot tell a smaller chance from none.
+    # The draws cannot tell a smaller probability from none.
     if not 1 / DRAWS <= max_overrun <= 0.5:
         raise checks.refusal("max_overrun", f"from {1 / DRAWS:g} to 0.5", max_overrun)
     if channels is not None:

@@ -10,7 +10,7 @@ from lfpae.codecs.base import encode_options
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.hardware.budget.constants import Constants
-from lfpae.hardware.budget.front_end import FrontEnd
+from lfpae.hardware.budget.front_end import FrontEndPower
 from lfpae.hardware.budget.signals import Signal
 from lfpae.hardware.budget.spread import Drawn, Fixed, Peak, Spread, Unknown
 from lfpae.link.packet import framed_bytes
@@ -56,7 +56,7 @@ def model_line(
         rate=rate,
         rate_basis="measured",
         rate_source=f"on {labelled(measured_on, synthetic)}, {framing} packet framing",
-        front_end=FrontEnd.from_constants(constants, "events" if _is_event(model) else raw),
+        front_end=FrontEndPower.from_constants(constants, "events" if _is_event(model) else raw),
         processing_uw=processing_uw,
         processing_source=processing_source,
         array_channels=model.signal.channels,

@@ -149,7 +149,7 @@ def test_validation_picks_the_better_setting_in_either_order():
         assert fitted("wavelet", f"model.wavelet={listed}").report["chosen"]["wavelet"] == "bior4.4"
 
 
-def test_a_broad_array_meets_its_ratio_on_new_data():
+def test_a_large_array_meets_its_ratio_on_new_data():
     split = split_in_time(lfpae.synthetic_recording(seconds=4, channels=200), (0.4, 0.3, 0.3))
     settings = compose_settings("train", PLAIN, model="klt_dct", ratio=100)
     job = FitJob(split.train, split.validation, settings, Path())

@@ -12,7 +12,7 @@ from numba import njit
 from lfpae.codecs.transform import block_coder, contexts
 from lfpae.codecs.transform.block_coder import BlockCoder
 from lfpae.codecs.transform.coefficient_model import FIELD_TYPES, CoefficientModel, check, typed
-from lfpae.entropy.levels import LEAST_CHANCE
+from lfpae.entropy.levels import LEAST_PROBABILITY
 from lfpae.errors import LfpaeError
 from lfpae.training.transform.tables import plain_model
 
@@ -43,7 +43,7 @@ def any_model(rng):
         band_components=components,
         tap_targets=targets,
         tap_sources=rng.integers(0, count + targets),
-        chances=model.chances.clip(LEAST_CHANCE, 2**16 - LEAST_CHANCE),
+        probabilities=model.probabilities.clip(LEAST_PROBABILITY, 2**16 - LEAST_PROBABILITY),
     )
     check(typed(model), CHANNELS)
     return typed(model)

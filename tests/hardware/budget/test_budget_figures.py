@@ -120,7 +120,7 @@ def test_a_square_millimetre_carries_1_uncompressed_channel():
     assert radio_alone.signals["crossings"].channels == 10
 
 
-def test_the_thesis_chances_of_overrun_at_23_24_and_25_channels():
+def test_the_thesis_probabilities_of_overrun_at_23_24_and_25_channels():
     """The preset's spread was chosen to give the second; the others follow from it."""
     at_23, at_24 = (
         budget("savolainen", f"channels={channels}").signals["spike_counts"]
@@ -133,7 +133,7 @@ def test_the_thesis_chances_of_overrun_at_23_24_and_25_channels():
     assert (at_25.channels, at_25.safe_channels) == (25, 23)
 
 
-def test_equation_4_4_on_channels_whose_chance_is_known():
+def test_equation_4_4_on_channels_whose_probability_is_known():
     """Of 24 channels at 20 or 40 bit/s, 14 fast ones exceed the 748 bit/s that the heat leaves."""
     rates = "spike_counts.rate.channel_bps=[20,20,40]"
     counts = budget("savolainen", rates, "channels=24").signals["spike_counts"]

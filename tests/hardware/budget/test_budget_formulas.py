@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from lfpae.hardware.budget.front_end import FrontEnd, SarAdc
+from lfpae.hardware.budget.front_end import FrontEndPower, SarAdc
 from lfpae.hardware.budget.implant import Implant
 from lfpae.hardware.budget.signals import Signal
 from lfpae.hardware.budget.spread import Drawn, Fixed, Normal, Peak, Unknown
@@ -15,7 +15,9 @@ IDEAL = SarAdc(1.0, 0.0, 0.0, 0.0, lost_bits=0, most_snr_bits=32, kelvin=300)
 
 
 def signal(rate, processing_uw=1.0, array_channels=1):
-    return Signal("", "", rate, "", "", FrontEnd(0, None, 0), processing_uw, "", array_channels)
+    return Signal(
+        "", "", rate, "", "", FrontEndPower(0, None, 0), processing_uw, "", array_channels
+    )
 
 
 def test_a_conversion_worked_by_hand():
@@ -34,10 +36,12 @@ def test_a_noise_limited_conversion_costs_about_four_times_more_for_each_bit():
 
 
 @pytest.mark.parametrize("senders", [1, 40, 512, 513, 20_000])
-def test_drawn_chances_are_binomial_for_two_rates(senders):
+def test_drawn_probabilities_are_binomial_for_two_rates(senders):
     most_fast = int(senders / 2 + 0.7 * senders**0.5 - 0.5)
-    chance = Drawn(np.array([10.0, 11.0])).chance_above(senders, 10 * senders + most_fast + 0.5)
-    assert chance == pytest.approx(binom.sf(most_fast, senders, 0.5), abs=0.01)
+    probability = Drawn(np.array([10.0, 11.0])).probability_above(
+        senders, 10 * senders + most_fast + 0.5
+    )
+    assert probability == pytest.approx(binom.sf(most_fast, senders, 0.5), abs=0.01)
 
 
 @given(

@@ -15,7 +15,7 @@ either_shape = pytest.mark.parametrize("options", [CodecOptions(), THESIS])
 
 
 def measure(name, channels, symbols, mean, options=None):
-    """A codec, independent channels that it was not fitted on, their chances, and its rate."""
+    """A codec, independent channels new to it, their probabilities, and its rate."""
     rng = np.random.default_rng(channels)
     counts = rng.poisson(mean * rng.uniform(0.2, 1.8, channels), (2, BINS, channels))
     training, values = counts.clip(max=symbols - 1).astype(np.uint16)
@@ -65,7 +65,7 @@ def test_delta_streams_match_c_17_with_the_escape(channels, symbols, mean, optio
 
 
 @every_case
-def test_group_streams_match_c_21_but_for_the_chance_in_their_stops(channels, symbols, mean):
+def test_group_streams_match_c_21_but_for_the_probability_in_their_stops(channels, symbols, mean):
     _, _, p, bits = measure("ged", channels, symbols, mean)
     # Each of the S − 2 stops is there or not, with a standard deviation of at most a half.
     error = (symbols - 2) * 0.5 / np.sqrt(BINS) * np.ceil(np.log2(channels + symbols - 2))

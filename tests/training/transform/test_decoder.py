@@ -26,10 +26,10 @@ def random_decoder(shapes, smooth, spill):
     return TransformDecoder(bands, smoother, torch.randn(rows + 3, rows), scaling, units)
 
 
-def random_values(decoder, windows, spill_chance):
+def random_values(decoder, windows, spill_probability):
     parts = [torch.randn(windows, decoder.coefficients)]
     if decoder.spills:
-        parts.append((torch.rand(windows, decoder.rows) < spill_chance).float())
+        parts.append((torch.rand(windows, decoder.rows) < spill_probability).float())
         parts.append(torch.randn(windows, decoder.rows * CHANNELS))
     return torch.cat(parts, 1)
 
@@ -58,7 +58,7 @@ def test_the_exported_decoder_gives_what_the_plain_steps_give(shapes, smooth, sp
     decoder = random_decoder(shapes, smooth, spill)
     exported = OnnxRunner(to_onnx(decoder, random_values(decoder, 4, 0), "values", "counts"))
     for windows in (1, 2, 16):
-        for spill_chance in (0, 0.05, 1):
-            values = random_values(decoder, windows, spill_chance)
+        for spill_probability in (0, 0.05, 1):
+            values = random_values(decoder, windows, spill_probability)
             expected = step_by_step(decoder, values).numpy()
             np.testing.assert_allclose(exported(values.numpy()), expected, atol=2e-3)
