@@ -8,9 +8,11 @@ import reprlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 from lfpae.errors import LfpaeError
+
+Check = Callable[[Any, str], Any]
 
 
 def refusal(what: str, expected: str, value: Any) -> LfpaeError:
@@ -55,11 +57,37 @@ def flag(value: Any, what: str) -> bool:
     return value
 
 
-def one_of(*words: str) -> Callable[[Any, str], str]:
-    def check(value: Any, what: str) -> str:
-        if value not in words:
-            raise refusal(what, " or ".join(words), value)
-        return str(value)
+def integer(value: Any, what: str) -> int:
+    """1e4 is a natural way to write a count of steps."""
+    if not number(value, what).is_integer():
+        raise refusal(what, "a whole number", value)
+    return int(value)
+
+
+def text(value: Any, what: str) -> str:
+    if not isinstance(value, str):
+        raise refusal(what, "text", value)
+    return value
+
+
+def between(low: float, high: float = math.inf) -> Check:
+    def check(value: Any, what: str) -> Any:
+        if not low <= number(value, what) <= high:
+            limits = f"{low:,} or more" if high == math.inf else f"from {low:,} to {high:,}"
+            raise refusal(what, limits, value)
+        return value
+
+    return check
+
+
+def one_of(*words: object) -> Check:
+    def check(value: Any, what: str) -> Any:
+        # To Python, true equals 1.
+        if value not in words or isinstance(value, bool):
+            listed = [str(word) for word in words]
+            expected = " or ".join(listed) if len(listed) < 3 else f"one of {', '.join(listed)}"
+            raise refusal(what, expected, value)
+        return words[words.index(value)]
 
     return check
 
@@ -68,3 +96,9 @@ def sequence(value: Any, what: str) -> tuple[Any, ...]:
     if not isinstance(value, list | tuple) or not value:
         raise refusal(what, "a list with something in it", value)
     return tuple(value)
+
+
+Count = Annotated[int, between(1)]
+Positive = Annotated[float, positive]
+Probability = Annotated[float, between(0, 1)]
+Seed = Annotated[int, between(0, 2**32 - 1)]
