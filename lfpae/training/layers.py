@@ -1,4 +1,6 @@
-"""Between ADC counts and the units that a network works in."""
+"""Small layers: between counts and a network's units, and for what torch has only as functions."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -28,6 +30,20 @@ class AsImage(nn.Module):
 
     def forward(self, windows: Tensor) -> Tensor:
         return windows.transpose(1, 2).unsqueeze(1)
+
+
+class Add(nn.Module):
+    def forward(self, x: Tensor, y: Tensor) -> Tensor:
+        return x + y
+
+
+class Mean(nn.Module):
+    def __init__(self, dim: int | Sequence[int] = (), keepdim: bool = False) -> None:
+        super().__init__()
+        self.dims, self.keepdim = (dim,) if isinstance(dim, int) else tuple(dim), keepdim
+
+    def forward(self, values: Tensor) -> Tensor:
+        return values.mean(self.dims, self.keepdim)
 
 
 class GlobalAveragePool(nn.Module):

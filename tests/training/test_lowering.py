@@ -64,6 +64,11 @@ def averages():
     )
 
 
+def one_dimensional():
+    layers = (qnn.QuantConv1d(CHANNELS, 4, 3), qnn.QuantIdentity(), nn.Tanh())
+    return nn.Sequential(qnn.QuantIdentity(), Custom(lambda _, x: x.transpose(1, 2)), *layers)
+
+
 def own_quantisers():
     both = {"input_quant": Int8ActPerTensorFloat, "output_quant": Int8ActPerTensorFloat}
     # Eight bits cannot hold this layer's bias, so the float one would give another result.
@@ -100,6 +105,7 @@ def eltwise_add():
     [
         (separable, "Transpose Conv Depthwise Pointwise Pool Dense"),
         (averages, "Transpose Conv Pool Pool"),
+        (one_dimensional, "Conv Lookup"),
         (own_quantisers, "Transpose Conv"),
         (linear_on_an_image, "Transpose Conv Transpose Pointwise"),
         (reshaped, "Transpose Conv Gather Conv"),
@@ -133,12 +139,9 @@ class Doubled(qnn.QuantReLU):
     [
         (lambda: [nn.Sequential(conv(), nn.BatchNorm2d(4))], "'2.1' .* batch norm"),
         (lambda: [nn.Conv2d(1, 4, 3)], "'2' .* Conv2d is not supported"),
-        (lambda: [conv(dilation=2)], "'2' .* dilation"),
-        (lambda: [conv(padding="same")], "'2' .* padding"),
+        (lambda: [conv(padding="same", stride=2)], "'2' .* padding"),
         (lambda: [conv(weight_bit_width=9)], "'2' .* 8 bits"),
         (lambda: [conv(), conv(4)], "'3' .* must follow an activation quantiser"),
-        (lambda: [nn.MaxPool2d(3, padding=1)], "'2' .* no padding"),
-        (lambda: [nn.AdaptiveAvgPool2d(2)], "'2' .* AdaptiveAvgPool2d"),
         (lambda: [qnn.TruncAvgPool2d(2)], "'2' .* truncates"),
         (lambda: [qnn.QuantIdentity(bit_width=1)], "'2' .* 2 bits"),
         (lambda: [Doubled()], "'mul' .* not supported"),

@@ -98,13 +98,13 @@ def fit(job: FitJob) -> Fitted:
     rng = np.random.default_rng(stages.seed)
     counts = stages.train.random_windows(rng, _RANGE_VALUES // (window * channels) + 2, window)
     sample = torch.from_numpy(counts).float()
-    network.encoder = fold_batch_norms(network.encoder)
+    network.encoder = folded = fold_batch_norms(network.encoder, sample[:2])
     if not in_int8:
         floating = float_codec(network, sample[:2])
         return Fitted(floating, weights | weights_of(network), report, tuple(stages.history))
 
-    equalise_ranges(network.encoder, sample)
-    network.encoder = quantise_encoder(network.encoder, sample)
+    equalise_ranges(folded, sample)
+    network.encoder = quantise_encoder(folded, sample)
     train(quantised, 0, mixed=False)
     report["brevitas_sndr_db"] = network_sndr_db(network, held)
 

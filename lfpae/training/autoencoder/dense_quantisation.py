@@ -55,7 +55,7 @@ def _quantised_layer(layer: DenseLayer, fraction_bits: int | None) -> qnn.QuantL
 
 @torch.no_grad()
 def quantise_dense_encoder(
-    encoder: nn.Sequential, weight_fraction_bits: int | None, output_fraction_bits: int
+    encoder: nn.Module, weight_fraction_bits: int | None, output_fraction_bits: int
 ) -> nn.Sequential:
     """Weights become Q1.k, or int8 with a scale for each output if no k is given; outputs, Q2.k."""
     layers: OrderedDict[str, nn.Module] = OrderedDict()

@@ -4,7 +4,7 @@ from torch import Tensor, nn
 
 
 class Autoencoder(nn.Module):
-    def __init__(self, encoder: nn.Sequential, decoder: nn.Module) -> None:
+    def __init__(self, encoder: nn.Module, decoder: nn.Module) -> None:
         super().__init__()
         self.encoder = encoder
         self.decoder = decoder

@@ -1,6 +1,7 @@
 """Each supported layer as operations of the integer graph. A refusal is a ValueError."""
 
 from dataclasses import replace
+from typing import Any
 
 import brevitas.nn as qnn
 import numpy as np
@@ -29,10 +30,6 @@ _LARGEST_BIAS = 2 ** (ops.BIAS_BITS - 1) - 1
 
 def array(tensor: torch.Tensor) -> np.ndarray:
     return tensor.detach().cpu().double().numpy()
-
-
-def _pair(value: int | tuple[int, ...]) -> ops.Pair:
-    return (value, value) if isinstance(value, int) else (value[0], value[-1])
 
 
 def _levels(proxy: ActQuantProxyFromInjectorBase) -> tuple[int, int, int]:
@@ -76,7 +73,7 @@ def quantise(
 
 
 def _integer_weight(
-    layer: qnn.QuantConv2d | qnn.QuantLinear, bias: np.ndarray | None, input_scale: float
+    layer: Any, bias: np.ndarray | None, input_scale: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """The weights as int8, outputs first, and the scale and bias of their sums."""
     quantised = layer.quant_weight() if layer.weight_quant.is_quant_enabled else None
@@ -102,27 +99,52 @@ def _integer_weight(
     return levels.astype(np.int8), step * input_scale, bias
 
 
-def conv(
-    builder: GraphBuilder, name: str, layer: qnn.QuantConv2d, bias: np.ndarray | None, x: Value
-) -> Value:
-    if isinstance(layer.padding, str) or layer.padding_mode != "zeros":
-        raise ValueError("its padding must be zeros, given in numbers")
-    if layer.dilation != (1, 1) or layer.is_same_padded_strided:
-        raise ValueError("dilation and padding='same' are not supported")
+def _taps(layer: Any, levels: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """The kernel with zeros for its dilation, and around it so that both ends have one padding."""
+    spread = [
+        (size - 1) * gap + 1 for size, gap in zip(levels.shape[2:], layer.dilation, strict=True)
+    ]
+    kernel = np.zeros((*levels.shape[:2], *spread), np.int8)
+    kernel[:, :, *(slice(None, None, gap) for gap in layer.dilation)] = levels
+    if layer.padding == "same":
+        ends = [((size - 1) // 2, size // 2) for size in spread]
+    else:
+        ends = (
+            [(0, 0)] * len(spread) if layer.padding == "valid" else [(n, n) for n in layer.padding]
+        )
+    # The graph's padding is narrower than its kernel.
+    padding = [
+        max(*pair, 2 * max(pair) - size + 1) for pair, size in zip(ends, spread, strict=True)
+    ]
+    zeros = [
+        (both - before, both - after) for both, (before, after) in zip(padding, ends, strict=True)
+    ]
+    return np.pad(kernel, [(0, 0), (0, 0), *zeros]), padding
+
+
+def conv(builder: GraphBuilder, name: str, layer: Any, bias: np.ndarray | None, x: Value) -> Value:
+    """A QuantConv2d, or a QuantConv1d as one on an image one row high."""
+    if layer.padding_mode != "zeros" or layer.is_same_padded_strided:
+        raise ValueError("its padding must be zeros, and given in numbers if it has a stride")
     levels, scale, bias = _integer_weight(layer, bias, x.one_scale())
-    weight = levels.transpose(2, 3, 1, 0)
-    stride, padding = _pair(layer.stride), _pair(layer.padding)
+    axes, (kernel, pads) = levels.ndim - 2, _taps(layer, levels)
+    weight = (kernel if axes == 2 else kernel[:, :, None]).transpose(2, 3, 1, 0)
+    stride: Any = (1, *layer.stride)[-2:]
+    padding: Any = (0, *pads)[-2:]
     op: ops.Op
-    if layer.groups == 1 and (layer.kernel_size, stride, padding) == ((1, 1), (1, 1), (0, 0)):
-        op = ops.Pointwise(weight[0, 0], getattr(layer, "sparsity", None))
-    elif layer.groups == 1:
-        op = ops.Conv(weight, stride, padding)
-    elif layer.groups == layer.in_channels == layer.out_channels:
+    if 1 < layer.groups == layer.in_channels == layer.out_channels:
         op = ops.Depthwise(weight[:, :, 0], stride, padding)
     else:
-        raise ValueError("its groups must be 1, or its number of channels")
-    tensor = append(builder, name, op, as_image(builder, name, x).tensor, input_stage=False)
-    return Value(tensor, image_places(builder, tensor), scale, bias)
+        # Between groups, the weights are zeros.
+        inputs, outputs = weight.shape[2], layer.out_channels // layer.groups
+        within = np.kron(np.eye(layer.groups, dtype=np.int8), np.ones((inputs, outputs), np.int8))
+        weight = np.tile(weight, (1, 1, layer.groups, 1)) * within
+        if (weight.shape[:2], stride, padding) == ((1, 1), (1, 1), (0, 0)):
+            op = ops.Pointwise(weight[0, 0], getattr(layer, "sparsity", None))
+        else:
+            op = ops.Conv(weight, stride, padding)
+    tensor = append(builder, name, op, as_image(builder, name, x, axes).tensor, input_stage=False)
+    return Value(tensor, image_places(builder, tensor, axes), scale, bias)
 
 
 def linear(
@@ -132,38 +154,14 @@ def linear(
     levels, scale, bias = _integer_weight(layer, bias, x.one_scale())
     *positions, inputs = x.places.shape
     op: ops.Op
-    if positions:
-        x = arranged(builder, name, x, x.places.reshape(-1, positions[-1], inputs))
-        op = ops.Pointwise(levels.T)
+    if (sparsity := getattr(layer, "sparsity", None)) or positions:
+        x = arranged(builder, name, x, x.places.reshape(-1, [1, *positions][-1], inputs))
+        op = ops.Pointwise(levels.T, sparsity)
     else:
         # Putting the weights in the graph's order spares moving the values.
         op = ops.Dense(levels.T[np.argsort(x.places)])
     tensor = append(builder, name, op, x.tensor, input_stage=False)
     return Value(tensor, places_of((*positions, len(levels))), scale, bias)
-
-
-def average(
-    builder: GraphBuilder, name: str, x: Value, kernel: ops.Pair, stride: ops.Pair = (1, 1)
-) -> Value:
-    if not x.quantised:
-        raise ValueError("it must follow an activation quantiser")
-    x = as_image(builder, name, x)
-    tensor = append(builder, name, ops.Pool("sum", kernel, stride), x.tensor, input_stage=False)
-    return Value(tensor, image_places(builder, tensor), x.scale / (kernel[0] * kernel[1]))
-
-
-def pool(builder: GraphBuilder, name: str, layer: nn.MaxPool2d | nn.AvgPool2d, x: Value) -> Value:
-    kernel, stride = _pair(layer.kernel_size), _pair(layer.stride)
-    if any(_pair(layer.padding)) or layer.ceil_mode or getattr(layer, "divisor_override", None):
-        raise ValueError("pooling takes no padding, ceil_mode or divisor_override")
-    if isinstance(layer, nn.AvgPool2d):
-        return average(builder, name, x, kernel, stride)
-    if _pair(layer.dilation) != (1, 1) or layer.return_indices:
-        raise ValueError("pooling takes no dilation or return_indices")
-    # Whatever is pending never decreases a value, so it can as well come after the maximum.
-    x = as_image(builder, name, x)
-    tensor = append(builder, name, ops.Pool("max", kernel, stride), x.tensor, input_stage=False)
-    return replace(x, tensor=tensor, places=image_places(builder, tensor), input_stage=False)
 
 
 def add(builder: GraphBuilder, name: str, x: Value, y: Value) -> Value:
@@ -179,11 +177,26 @@ def add(builder: GraphBuilder, name: str, x: Value, y: Value) -> Value:
     return Value(tensor, x.places, x.scale)
 
 
-def tanh(builder: GraphBuilder, name: str, x: Value) -> Value:
-    """A table whose values are in the units of its input."""
+def tabulate(
+    builder: GraphBuilder,
+    name: str,
+    layer: nn.Module,
+    x: Value,
+    then: ActQuantProxyFromInjectorBase | None,
+) -> Value:
+    """An activation as a table, on the levels of the quantiser after it, or else of its input."""
     scale, (low, high) = x.one_scale(), builder.tensors[x.tensor].range
-    if high - low >= 2**16 or scale < 2**-14:
+    if high - low >= 2**16:
         raise ValueError("its input has too many levels for a table")
-    table = np.rint(np.tanh(np.arange(low, high + 1) * scale) / scale)
+    values, step = array(layer.forward(torch.from_numpy(np.arange(low, high + 1) * scale))), scale
+    if then is not None and then.is_quant_enabled:
+        _, least, most = _levels(then)
+        if (steps := array(then.scale())).size == 1 and steps > 0:
+            step = steps.item()
+            values = values.clip(least * step, most * step)
+    table = np.rint(values / step)
+    if np.abs(table).max() >= 2**15:
+        raise ValueError("its output has too many levels for a table")
     lookup = ops.Lookup(table.astype(np.int16), low)
-    return replace(x, tensor=append(builder, name, lookup, x.tensor, input_stage=x.input_stage))
+    tensor = append(builder, name, lookup, x.tensor, input_stage=x.input_stage)
+    return replace(x, tensor=tensor, scale=np.full_like(x.scale, step))

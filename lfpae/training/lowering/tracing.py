@@ -1,7 +1,6 @@
-"""A Brevitas encoder as an integer graph: traces its `forward`, and lowers each step."""
+"""A Brevitas encoder as an integer graph: lowers each step of its captured `forward`."""
 
-import operator
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,13 +14,25 @@ from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import INPUT, Graph
 from lfpae.training.autoencoder.dense_ae import Stagger
-from lfpae.training.layers import AsImage, ChannelScaling, GlobalAveragePool
-from lfpae.training.lowering import layers
+from lfpae.training.layers import Add, AsImage, ChannelScaling, GlobalAveragePool, Mean
+from lfpae.training.lowering import layers, pooling
+from lfpae.training.lowering.capture import (
+    AVERAGE_POOLS,
+    MAX_POOLS,
+    NORMS,
+    TABULATED,
+    capture,
+    layer_of,
+    name_of,
+    only_reader,
+    refusal,
+)
 from lfpae.training.lowering.values import Value, append, arranged, image_places, places_of
 
-_RESHAPES = ("flatten", "unflatten", "reshape", "view", "squeeze", "unsqueeze")
-_VIEWS = {*_RESHAPES, "transpose", "permute", "contiguous", "size"}
-_VIEW_LAYERS = (nn.Flatten, nn.Unflatten, nn.Identity, nn.Dropout, nn.Dropout1d, nn.Dropout2d)
+_RESHAPES = ("flatten", "unflatten", "reshape", "squeeze", "unsqueeze")
+_VIEWS = {*_RESHAPES, "transpose", "permute", "swapaxes", "movedim", "size"}
+_POOLS_1D = nn.MaxPool1d | nn.AdaptiveMaxPool1d | nn.AvgPool1d | nn.AdaptiveAvgPool1d
+_WEIGHTED = qnn.QuantConv1d | qnn.QuantConv2d | qnn.QuantLinear
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +47,6 @@ class Lowered:
     places: np.ndarray
 
 
-class _Tracer(fx.Tracer):
-    def is_leaf_module(self, m: nn.Module, module_qualified_name: str) -> bool:
-        # By its `forward`, so that a subclass which changes what a layer does is not taken for it.
-        library = type(m).forward.__module__.partition(".")[0]
-        return library in ("torch", "brevitas", "lfpae") and not isinstance(m, nn.Sequential)
-
-
 def _quantised_biases(encoder: nn.Module, window: tuple[int, int]) -> dict[Any, list[np.ndarray]]:
     """For each bias quantiser, what it gives each time it runs. That depends on its input scale."""
     found = defaultdict(list)
@@ -50,7 +54,7 @@ def _quantised_biases(encoder: nn.Module, window: tuple[int, int]) -> dict[Any, 
     def keep(proxy: nn.Module, _: Any, bias: Any) -> None:
         found[proxy].append(layers.array(bias.value))
 
-    weighted = [m for m in encoder.modules() if isinstance(m, qnn.QuantConv2d | qnn.QuantLinear)]
+    weighted = [m for m in encoder.modules() if isinstance(m, _WEIGHTED)]
     proxies = [layer.bias_quant for layer in weighted]
     hooks = [proxy.register_forward_hook(keep) for proxy in proxies if proxy.is_quant_enabled]
     try:
@@ -77,16 +81,19 @@ class _Lowering:
         self.builder = GraphBuilder(*window)
         self.biases = _quantised_biases(encoder, window)
 
-    def weighted(self, name: str, layer: qnn.QuantConv2d | qnn.QuantLinear, x: Value) -> Value:
+    def weighted(self, name: str, layer: Any, x: Value) -> Value:
         bias = None if layer.bias is None else layers.array(layer.bias)
         if layer.bias_quant in self.biases:
             bias = self.biases[layer.bias_quant].pop(0)
         x = layers.quantise(self.builder, f"{name}.input", layer.input_quant, x)
-        product = layers.conv if isinstance(layer, qnn.QuantConv2d) else layers.linear
+        product = layers.linear if isinstance(layer, nn.Linear) else layers.conv
         x = product(self.builder, name, layer, bias, x)
         return layers.quantise(self.builder, f"{name}.output", layer.output_quant, x)
 
-    def layer(self, name: str, layer: nn.Module, x: Value, other: Value | None = None) -> Value:
+    def layer(
+        self, name: str, layer: nn.Module, reader: Any, x: Value, other: Value | None = None
+    ) -> Value:
+        """`reader` is the layer that alone takes the result, if there is one."""
         builder = self.builder
         match layer:
             case ChannelScaling() if x.tensor == INPUT and x.bias is None:
@@ -97,37 +104,41 @@ class _Lowering:
                 if isinstance(layer, qnn.QuantReLU):
                     x = replace(x, rectified=True, quantised=False)
                 return layers.quantise(builder, name, layer.act_quant, x)
-            case qnn.QuantConv2d() | qnn.QuantLinear():
+            case _ if isinstance(layer, _WEIGHTED):
                 return self.weighted(name, layer, x)
             case qnn.QuantEltwiseAdd() if other is not None:
                 x = layers.quantise(builder, f"{name}.input", layer.input_quant, x)
                 other = layers.quantise(builder, f"{name}.other", layer.input_quant, other)
                 total = layers.add(builder, name, x, other)
                 return layers.quantise(builder, f"{name}.output", layer.output_quant, total)
+            case Add() if other is not None:
+                return layers.add(builder, name, x, other)
             case nn.ReLU():
                 return replace(x, rectified=True, quantised=False)
             case nn.Hardtanh() if x.limits is None:
                 return replace(x, limits=(layer.min_val, layer.max_val), quantised=False)
-            case nn.Tanh():
-                return layers.tanh(builder, name, x)
+            case _ if isinstance(layer, TABULATED):
+                then = reader.act_quant if isinstance(reader, qnn.QuantIdentity) else None
+                return layers.tabulate(builder, name, layer, x, then)
             case qnn.TruncAvgPool2d() | qnn.TruncAdaptiveAvgPool2d():
                 raise ValueError("it truncates. Use nn.AvgPool2d and then a QuantIdentity")
-            case nn.MaxPool2d() | nn.AvgPool2d():
-                return layers.pool(builder, name, layer, x)
-            case nn.AdaptiveAvgPool2d(output_size=1 | (1, 1)):
-                return layers.average(builder, name, x, x.places.shape[-2:])
+            case _ if isinstance(layer, MAX_POOLS | AVERAGE_POOLS):
+                return pooling.pool(
+                    builder, name, layer, 1 if isinstance(layer, _POOLS_1D) else 2, x
+                )
+            case Mean():
+                return pooling.mean(builder, name, x, layer.dims, layer.keepdim)
             case GlobalAveragePool():
-                x = layers.average(builder, name, x, x.places.shape[-2:])
-                return replace(x, places=x.places.ravel())
+                return pooling.mean(builder, name, x, (2, 3), keep=False)
             case AsImage():
                 x = arranged(builder, name, x, x.places[None])
                 x = self.moved(name, ops.Transpose((2, 1, 0)), x)
                 return replace(x, places=image_places(builder, x.tensor))
             case Stagger():
                 return self.moved(name, ops.Gather(layer.indices.numpy().astype(np.int32)[None]), x)
-            case nn.BatchNorm1d() | nn.BatchNorm2d():
+            case _ if isinstance(layer, NORMS):
                 raise ValueError("batch norm must be folded into the layer before it")
-            case _ if isinstance(layer, _VIEW_LAYERS):
+            case nn.Flatten() | nn.Unflatten():
                 return _view(layer.forward, x)
         raise ValueError(f"{type(layer).__name__} is not supported here")
 
@@ -147,24 +158,23 @@ class _Lowering:
             return target(*args)  # arithmetic on sizes
         if target is getattr and args[1] == "shape":
             return (1, *args[0].places.shape)
-        if node.op == "call_method" or target in (operator.add, getattr(torch, called, None)):
-            if called == "add" and len(values) == len(args) == 2 and not kwargs:
-                return layers.add(self.builder, node.name, *values)
-            if called in _VIEWS:
-                function = getattr(torch.Tensor, called) if node.op == "call_method" else target
-                return _view(function, *args, **kwargs)
-        what = {"get_attr": "a tensor outside a layer", "placeholder": "a second input"}
-        raise ValueError(f"{what.get(node.op, called)} is not supported here")
+        if target is getattr and args[1] == "mT":
+            return _view(lambda x: x.mT, args[0])
+        if called in _VIEWS and (node.op == "call_method" or target is getattr(torch, called)):
+            function = getattr(torch.Tensor, called) if node.op == "call_method" else target
+            return _view(function, *args, **kwargs)
+        raise ValueError(f"{'indexing' if called == 'getitem' else called} is not supported here")
 
 
-def _trace(encoder: nn.Module) -> fx.Graph:
-    try:
-        return _Tracer().trace(encoder)
-    except Exception as error:  # A `forward` can raise anything when it is given no real tensor.
-        raise LfpaeError(
-            f"The encoder cannot be lowered: its forward cannot be traced ({error}). "
-            "It must call the same layers whatever its input."
-        ) from error
+def _with_one_handover(graph: Graph) -> Graph:
+    """The input stage ends where it forks: a front end hands over a single tensor."""
+    readers = Counter(name for node in graph.nodes for name in node.inputs)
+    nodes, within = [], True
+    for node in graph.nodes:
+        within = within and node.input_stage
+        nodes.append(replace(node, input_stage=within))
+        within = within and readers[node.name] == 1
+    return replace(graph, nodes=tuple(nodes))
 
 
 @torch.no_grad()
@@ -176,26 +186,26 @@ def lower(
     It must end in a quantiser.
     """
     window = (window_samples, channels)
-    lowering = _Lowering(encoder.eval(), window)
-    source, *steps, output = _trace(encoder).nodes
+    traced = capture(encoder, torch.zeros(2, *window))
+    lowering = _Lowering(traced, window)
+    source, *steps, output = traced.graph.nodes
     counts = Value(INPUT, places_of(window), np.ones(channels), input_stage=True)
     made: dict[fx.Node, Any] = {
-        source: counts if scaling is None else lowering.layer("scaling", scaling, counts)
+        source: counts if scaling is None else lowering.layer("scaling", scaling, None, counts)
     }
     for node in steps:
         args, kwargs = fx.map_arg((node.args, node.kwargs), made.__getitem__)
-        name = str(node.target) if node.op in ("call_module", "get_attr") else node.name
         try:
-            if node.op == "call_module":
-                layer = encoder.get_submodule(name)
-                made[node] = lowering.layer(name, layer, *args, *kwargs.values())
+            if (layer := layer_of(node)) is not None:
+                made[node] = lowering.layer(
+                    name_of(node), layer, layer_of(only_reader(node)), *args[:2]
+                )
             else:
                 made[node] = lowering.call(node, args, kwargs)
         except ValueError as error:
-            raise LfpaeError(f"Layer {name!r} cannot be lowered: {error}.") from error
+            raise refusal(node, error) from error
     result = fx.map_arg(output.args[0], made.__getitem__)
     if not (isinstance(result, Value) and result.quantised):
         raise LfpaeError("The encoder cannot be lowered: it must end in an activation quantiser.")
-    if result.tensor != lowering.builder.last:
-        raise LfpaeError(f"Layer {lowering.builder.last!r} has no part in the output. Remove it.")
-    return Lowered(lowering.builder.build(), np.array(result.scale), result.places)
+    graph = _with_one_handover(lowering.builder.build())
+    return Lowered(graph, np.array(result.scale), result.places)

@@ -53,8 +53,10 @@ def places_of(shape: tuple[int, ...]) -> np.ndarray:
     return np.arange(np.prod(shape)).reshape(shape)
 
 
-def image_places(builder: GraphBuilder, tensor: str) -> np.ndarray:
-    return places_of(builder.tensors[tensor].shape).transpose(2, 0, 1)
+def image_places(builder: GraphBuilder, tensor: str, axes: int = 2) -> np.ndarray:
+    """(features, height, width), or with one axis (features, length): an image one row high."""
+    places = places_of(builder.tensors[tensor].shape).transpose(2, 0, 1)
+    return places if axes == 2 else places[:, 0]
 
 
 def append(builder: GraphBuilder, name: str, op: ops.Op, *inputs: str, input_stage: bool) -> str:
@@ -81,7 +83,10 @@ def arranged(builder: GraphBuilder, name: str, x: Value, wanted: np.ndarray) -> 
     return replace(x, tensor=tensor, places=np.argsort(wanted.ravel())[x.places], scale=scale)
 
 
-def as_image(builder: GraphBuilder, name: str, x: Value) -> Value:
-    if x.places.ndim != 3:
-        raise ValueError("it takes (windows, features, height, width)")
-    return arranged(builder, name, x, x.places.transpose(1, 2, 0))
+def as_image(builder: GraphBuilder, name: str, x: Value, axes: int) -> Value:
+    if x.places.ndim != 1 + axes:
+        raise ValueError(
+            f"it takes (windows, features, {'height, width' if axes == 2 else 'length'})"
+        )
+    image = x.places if axes == 2 else x.places[:, None]
+    return arranged(builder, name, x, image.transpose(1, 2, 0))

@@ -64,7 +64,7 @@ def test_folding_equalising_and_lowering_keep_the_function():
     windows = (torch.randn(32, 20, 7) * scaling.spread + scaling.offset).round()
     for _ in range(100):
         encoder(windows)
-    folded = fold_batch_norms(encoder)
+    folded = fold_batch_norms(encoder, windows)
     before = folded.conv.weight.clone()
     equalise_ranges(folded, windows)
     assert (folded.conv.weight / before).max() > 1.05

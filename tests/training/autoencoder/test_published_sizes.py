@@ -27,7 +27,8 @@ WHOLE = ("model=mobilenet_cae", "model.width=1.0")
 def folded(model):
     torch.manual_seed(0)
     topology = conv_fit.read_topology(compose_settings("train", model))
-    return fold_batch_norms(conv_encoder(topology, ChannelScaling(np.zeros(96), np.ones(96))))
+    encoder = conv_encoder(topology, ChannelScaling(np.zeros(96), np.ones(96)))
+    return fold_batch_norms(encoder, torch.zeros(1, 100, 96))
 
 
 @cache

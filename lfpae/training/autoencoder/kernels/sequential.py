@@ -114,7 +114,9 @@ class FastSequential(nn.Sequential):
     """
 
     def forward(self, values: Tensor) -> Tensor:
-        waiting, fast = list(self), values.is_cpu and not torch.jit.is_tracing()
+        # torch.fx gives a proxy in place of a tensor.
+        real = isinstance(values, Tensor) and not torch.jit.is_tracing()
+        waiting, fast = list(self), real and values.is_cpu
         while waiting:
             if fast and values.ndim == 4 and (chain := _take_chain(waiting, values.shape)):
                 parameters = [parameter for layer in chain for parameter in layer.parameters]
