@@ -1,6 +1,6 @@
 """Fills an export folder, and checks each part by reading it back."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,7 @@ from lfpae.exporters.onnx.encoder import encoder_onnx, run_encoder_onnx
 from lfpae.exporters.onnx.qonnx import export_qonnx, require_qonnx
 from lfpae.exporters.vectors import Golden, write_vectors
 from lfpae.hardware.raman import Program, Raman
-from lfpae.integer import ops
-from lfpae.integer.graph import Graph
 from lfpae.integer.interpreter import to_windows
-from lfpae.integer.sparsity import LFSR_TAPS
 from lfpae.integer.storage import graph_to_stored
 from lfpae.link.packet import parse_packet
 
@@ -91,7 +88,7 @@ def fill_folder(folder: Path, contents: Contents) -> dict[str, Any]:
         "c": encoder.memory,
         "raman": raman,
         "qonnx": qonnx,
-        "lfsr": _lfsr(graph),
+        "lfsr": asdict(graph.lfsr) if graph.lfsr.seeds else None,
         "graph": description,
         "constants": [constant.to_json() for constant in constants],
     }
@@ -119,12 +116,3 @@ def _check_decoder(path: Path, codec: IntegerCodec, packets: list[bytes]) -> Non
     decoded = OnnxRunner(path.read_bytes())(values).reshape(samples, -1)
     if np.abs(decoded.clip(-(2**15), 2**15 - 1) - codec.decode_block(payload, samples)).max() > 1:
         raise unverified("decoder.onnx", "it differs from the model's decoder")
-
-
-def _lfsr(graph: Graph) -> dict[str, Any] | None:
-    seeds = {
-        node.name: node.op.sparsity.seeds
-        for node in graph.nodes
-        if isinstance(node.op, ops.Pointwise) and node.op.sparsity and node.op.sparsity.seeds
-    }
-    return {"polynomial": "x^4 + x^3 + 1", "taps": LFSR_TAPS, "seeds": seeds} if seeds else None

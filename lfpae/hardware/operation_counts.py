@@ -56,7 +56,7 @@ def count_input_stage(graph: Graph) -> InputStageCounts | None:
         if isinstance(node.op, ops.Requantize):
             multiplies += tensor.size
             additions += tensor.size * (1 if node.op.bias is None else 2)
-            parameter_reads += height * width * costs.node_parameter_bytes(node)
+            parameter_reads += height * width * len(costs.packed_parameters(node.op))
         elif isinstance(node.op, ops.Clamp):
             comparisons += 2 * tensor.size
     written = tensor.size * -(-tensor.bits // 8)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, assert_never
 
 import numpy as np
 
@@ -88,7 +88,8 @@ def accumulator_bits_needed(op: ops.Weighted, x: Tensor) -> int:
     return max(signed_bits(int(low[r].sum(0).min()), int(high[r].sum(0).max())) for r in runs)
 
 
-def _slide(x: Tensor, kernel: tuple[int, ...], stride: ops.Pair, padding: ops.Pair) -> ops.Pair:
+def _slide(op: ops.Weighted | ops.Pool, x: Tensor) -> ops.Pair:
+    kernel, stride, padding = ops.geometry(op)
     _require(min(*kernel, *stride) >= 1, "its kernel or stride is below 1")
     _require(all(0 <= padding[i] < kernel[i] for i in (0, 1)), "its padding exceeds its kernel")
     rows, columns = ((x.shape[i] + 2 * padding[i] - kernel[i]) // stride[i] + 1 for i in (0, 1))
@@ -118,13 +119,9 @@ def _weighted(op: ops.Weighted, x: Tensor, accumulator_bits: int) -> Tensor:
     expected = x.size if isinstance(op, ops.Dense) else x.shape[2]
     _require(inputs == expected, f"it takes {inputs} inputs and is given {expected}")
     _require(isinstance(op, ops.Depthwise) or op.parts >= 1, "its sum has no parts")
-    if isinstance(op, ops.Conv | ops.Depthwise):
-        plane = _slide(x, weight.shape[:2], op.stride, op.padding)
-    elif isinstance(op, ops.Pointwise):
+    if isinstance(op, ops.Pointwise):
         _check_sparsity(op)
-        plane = x.shape[:2]
-    else:
-        plane = (1, 1)
+    plane = (1, 1) if isinstance(op, ops.Dense) else _slide(op, x)
     needed = accumulator_bits_needed(op, x)
     _require(needed <= accumulator_bits, f"its sum needs {needed} bits of {accumulator_bits}")
     low, high = term_bounds(op, x)
@@ -155,12 +152,14 @@ def _requantized(op: ops.Requantize, x: Tensor) -> Tensor:
     return Tensor(x.shape, requantize(op, x.low), requantize(op, x.high))
 
 
-def _unweighted(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tensor:
+def _output(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tensor:
     x = inputs[0]
     match op:
+        case ops.Conv() | ops.Depthwise() | ops.Pointwise() | ops.Dense():
+            return _weighted(op, x, accumulator_bits)
         case ops.Pool():
             _require(op.mode in ("sum", "max"), f"there is no {op.mode!r} pooling")
-            shape = (*_slide(x, op.kernel, op.stride, (0, 0)), x.shape[2])
+            shape = (*_slide(op, x), x.shape[2])
             terms = math.prod(op.kernel) if op.mode == "sum" else 1
             needed = signed_bits(x.range[0] * terms, x.range[1] * terms)
             _require(needed <= accumulator_bits, f"it needs {needed} bits of {accumulator_bits}")
@@ -192,17 +191,15 @@ def _unweighted(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tens
             return Tensor.between(tuple(x.shape[axis] for axis in op.axes), *x.range)
         case ops.Delay():
             return Tensor(x.shape, np.minimum(x.low, 0), np.maximum(x.high, 0))
-    raise ValueError(f"{type(op).__name__} is not an operation")
+        case _:
+            assert_never(op)
 
 
 def analyse(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tensor:
     """The output of `op`. Raises ValueError if it is malformed or could overflow."""
     expected = {ops.Add: 2, ops.Gather: max(len(inputs), 1)}.get(type(op), 1)
     _require(len(inputs) == expected, f"it takes {expected} inputs")
-    if isinstance(op, ops.Weighted):
-        output = _weighted(op, inputs[0], accumulator_bits)
-    else:
-        output = _unweighted(op, inputs, accumulator_bits)
+    output = _output(op, inputs, accumulator_bits)
     _require(output.size <= MAX_TENSOR_VALUES, f"its output, {output.shape}, is too large")
     _require(signed_bits(*output.range) <= 32, "its output can exceed 32 bits")
     return output

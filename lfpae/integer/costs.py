@@ -1,29 +1,45 @@
 """What a graph costs, counted from its operations. The input stage is counted apart."""
 
 import math
+from typing import assert_never
+
+import numpy as np
 
 from lfpae.integer import ops
 from lfpae.integer.graph import Graph, Node
-from lfpae.integer.sparsity import TILE
+from lfpae.integer.sparsity import TILE, packed_weights
 
 
-def node_parameter_bytes(node: Node) -> int:
-    match op := node.op:
+def _little_endian(values: np.ndarray, width: int) -> np.ndarray:
+    return values.astype("<i8").reshape(-1, 1).view(np.uint8)[:, :width]
+
+
+def packed_parameters(op: ops.Op) -> bytes:
+    """Its constants as a chip stores them, in the order that RAMAN reads them."""
+    match op:
         case ops.Pointwise(sparsity=sparsity) if sparsity is not None:
-            kept = op.weight.size * sparsity.kept // TILE
-            # A stored index has 4 bits.
-            return kept + (kept // 2 if sparsity.method == "magnitude" else 0)
+            kept, indices = packed_weights(op.weight, sparsity)
+            if sparsity.method == "stochastic":
+                return kept.tobytes()
+            low, high = indices.reshape(-1, 2).T
+            return kept.tobytes() + (low | high << 4).tobytes()
         case ops.Conv() | ops.Depthwise() | ops.Pointwise() | ops.Dense():
-            return op.weight.size
+            firsts = range(0, op.weight.shape[-1], TILE)
+            return b"".join(op.weight[..., first : first + TILE].tobytes() for first in firsts)
         case ops.Requantize():
-            return op.multiplier.size * (2 if op.bias is None else 2 + ops.BIAS_BITS // 8)
+            scales = op.multiplier.astype(int) | op.shift.astype(int) << ops.MULTIPLIER_BITS
+            biases = [] if op.bias is None else [_little_endian(op.bias, ops.BIAS_BITS // 8)]
+            return np.hstack([_little_endian(scales, 2), *biases]).tobytes()
         case ops.Lookup():
-            return op.table.nbytes
-    return 0
+            return _little_endian(op.table, op.table.itemsize).tobytes()
+        case ops.Pool() | ops.Clamp() | ops.Add() | ops.Gather() | ops.Transpose() | ops.Delay():
+            return b""
+        case _:
+            assert_never(op)
 
 
 def parameter_bytes(graph: Graph, *, input_stage: bool = False) -> int:
-    return sum(node_parameter_bytes(n) for n in graph.nodes if n.input_stage == input_stage)
+    return sum(len(packed_parameters(n.op)) for n in graph.nodes if n.input_stage == input_stage)
 
 
 def node_macs(graph: Graph, node: Node) -> int:

@@ -3,10 +3,9 @@
 All values live in one int32 table, with a row for each value of a window and a column for each
 window. A tensor is only the numbers of its rows, so gathers, transpositions and padding are worked
 out once, and move nothing. Results are stored a channel at a time, which gives BLAS and the
-rescaling long runs whatever the shapes.
+rescaling long runs whatever the shapes. An operation with no fast path goes to the interpreter.
 """
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,8 +53,9 @@ def _reader(rows: np.ndarray) -> Compute:
     return lambda table: table.take(rows, axis=0)
 
 
-def _patches(x: np.ndarray, kernel: tuple[int, ...], stride: ops.Pair, pad: ops.Pair) -> np.ndarray:
+def _patches(op: ops.Sliding, x: np.ndarray) -> np.ndarray:
     """(height, width, channels) to (channels, kernel positions, output positions)."""
+    kernel, stride, pad = ops.geometry(op)
     padded = np.pad(x, ((pad[0],) * 2, (pad[1],) * 2, (0, 0)))
     views = np.lib.stride_tricks.sliding_window_view(padded, kernel, axis=(0, 1))
     strided = views[:: stride[0], :: stride[1]].transpose(2, 3, 4, 0, 1)
@@ -66,11 +66,9 @@ def _product(op: ops.Weighted, x: np.ndarray, output: Tensor) -> Compute:
     channels = output.shape[2]
     weight: np.ndarray
     if isinstance(op, ops.Depthwise):
-        rows = _patches(x, op.weight.shape[:2], op.stride, op.padding)
-        weight = op.weight.reshape(-1, 1, channels).T
+        rows, weight = _patches(op, x), op.weight.reshape(-1, 1, channels).T
     elif isinstance(op, ops.Conv):
-        rows = _patches(x, op.weight.shape[:2], op.stride, op.padding)
-        rows = rows.reshape(-1, rows.shape[2])
+        rows = _patches(op, x).reshape(-1, output.size // channels)
         weight = op.weight.transpose(3, 2, 0, 1).reshape(channels, -1)
     else:
         rows, weight = x.reshape(-1, len(op.weight)).T, op.weight.T
@@ -95,34 +93,34 @@ def _computation(op: ops.Op, inputs: list[np.ndarray], output: Tensor) -> Comput
     if isinstance(op, ops.Weighted):
         return _product(op, inputs[0], output)
     if isinstance(op, ops.Pool):
-        patches = _reader(_patches(inputs[0], op.kernel, op.stride, (0, 0)))
+        patches = _reader(_patches(op, inputs[0]))
         pool = np.add if op.mode == "sum" else np.maximum
         return lambda table: pool.reduce(patches(table), axis=1, dtype=np.int32)
-    read, *others = (_reader(rows.transpose(2, 0, 1)) for rows in inputs)
-    match op:
-        case ops.Add():
-            combine = np.subtract if op.subtract else np.add
-            return lambda table: combine(read(table), others[0](table))
-        case ops.Lookup():
-            entries = op.table.astype(np.int32)
-            return lambda table: entries[read(table).astype(np.int64) - op.first]
-        case ops.Delay():
-            return lambda table: np.pad(read(table)[..., :-1], [(0, 0)] * 3 + [(1, 0)])
-    return read
+    reads = [_reader(rows.transpose(2, 0, 1)) for rows in inputs]
+    if isinstance(op, ops.Requantize | ops.Clamp):
+        return reads[0]
+    if isinstance(op, ops.Add):
+        combine = np.subtract if op.subtract else np.add
+        return lambda table: combine(reads[0](table), reads[1](table))
+
+    def by_interpreter(table: np.ndarray) -> np.ndarray:
+        tensors = (read(table).swapaxes(0, 3).astype(np.int64) for read in reads)
+        return apply(op, *tensors).swapaxes(0, 3).astype(np.int32, order="C")
+
+    return by_interpreter
 
 
 def _chains(graph: Graph) -> list[list[Node]]:
     """The nodes in order, each with the Requantize and Clamp that follow it and alone read it."""
-    readers = Counter(name for node in graph.nodes for name in node.inputs)
     chains: list[list[Node]] = []
     for node in graph.nodes:
         last = chains[-1][-1] if chains else None
         if (
             last is not None
             and node.inputs == (last.name,)
-            and readers[last.name] == 1
+            and graph.readers[last.name] == 1
             and isinstance(node.op, ops.Requantize | ops.Clamp)
-            and not isinstance(last.op, ops.Gather | ops.Transpose | ops.Clamp | type(node.op))
+            and not isinstance(last.op, ops.Reordering | ops.Clamp | type(node.op))
         ):
             chains[-1].append(node)
         else:
@@ -162,7 +160,7 @@ class Executor:
         for chain in _chains(self.graph):
             head, last = chain[0], chain[-1]
             inputs, tensor = [rows[name] for name in head.inputs], tensors[head.name]
-            if isinstance(head.op, ops.Gather | ops.Transpose):
+            if isinstance(head.op, ops.Reordering):
                 rows[head.name] = apply(head.op, *(numbers[None] for numbers in inputs))[0]
                 continue
             height, width, channels = tensor.shape

@@ -1,11 +1,13 @@
 """The integer graph: a short list of named operations, from ADC counts to latents."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
 from lfpae.errors import LfpaeError
 from lfpae.integer.analysis import Tensor, analyse
-from lfpae.integer.ops import Op
+from lfpae.integer.ops import Op, Pointwise
+from lfpae.integer.sparsity import LFSR_TAPS, Lfsr
 
 INPUT = "counts"
 
@@ -58,3 +60,17 @@ class Graph:
     @property
     def output(self) -> Tensor:
         return self.tensors[self.nodes[-1].name]
+
+    @cached_property
+    def readers(self) -> Counter[str]:
+        """How often each tensor is read."""
+        return Counter(name for node in self.nodes for name in node.inputs)
+
+    @property
+    def lfsr(self) -> Lfsr:
+        seeds = {
+            node.name: node.op.sparsity.seeds
+            for node in self.nodes
+            if isinstance(node.op, Pointwise) and node.op.sparsity and node.op.sparsity.seeds
+        }
+        return Lfsr("x^4 + x^3 + 1", LFSR_TAPS, seeds)

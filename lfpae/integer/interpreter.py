@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import assert_never
 
 import numpy as np
 
@@ -36,10 +37,9 @@ def _product(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return flat.astype(np.int64).reshape(*x.shape[:-1], -1)
 
 
-def _taps(
-    x: np.ndarray, kernel: tuple[int, ...], stride: ops.Pair, padding: ops.Pair
-) -> Iterator[tuple[ops.Pair, np.ndarray]]:
+def _taps(op: ops.Sliding, x: np.ndarray) -> Iterator[tuple[ops.Pair, np.ndarray]]:
     """Each kernel position, with the input values that it meets."""
+    kernel, stride, padding = ops.geometry(op)
     padded = np.pad(x, ((0, 0), (padding[0],) * 2, (padding[1],) * 2, (0, 0)))
     rows, columns = padded.shape[1] - kernel[0] + 1, padded.shape[2] - kernel[1] + 1
     for i, j in np.ndindex(*kernel):
@@ -51,12 +51,10 @@ def apply(op: ops.Op, *inputs: np.ndarray) -> np.ndarray:
     x = inputs[0]
     match op:
         case ops.Conv():
-            taps = _taps(x, op.weight.shape[:2], op.stride, op.padding)
-            patches = np.concatenate([values for _, values in taps], axis=-1)
+            patches = np.concatenate([values for _, values in _taps(op, x)], axis=-1)
             return _product(patches, op.weight.reshape(-1, op.weight.shape[-1]))
         case ops.Depthwise():
-            taps = _taps(x, op.weight.shape[:2], op.stride, op.padding)
-            return np.asarray(sum(values * op.weight[at] for at, values in taps))
+            return np.asarray(sum(values * op.weight[at] for at, values in _taps(op, x)))
         case ops.Pointwise():
             return _product(x, op.weight)
         case ops.Dense():
@@ -80,6 +78,8 @@ def apply(op: ops.Op, *inputs: np.ndarray) -> np.ndarray:
             return x.transpose(0, *(axis + 1 for axis in op.axes))
         case ops.Delay():
             return np.concatenate([np.zeros_like(x[:1]), x[:-1]])
+        case _:
+            assert_never(op)
 
 
 def run(graph: Graph, windows: np.ndarray) -> Run:

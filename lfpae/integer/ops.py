@@ -1,7 +1,7 @@
 """The operations of the integer graph.
 
 Every tensor is (height, width, channels) for one window. Weights are int8. No operation rounds
-but Requantize, and none saturates but Clamp.
+but Requantize, and none saturates but Clamp. Add one to `Op`, and mypy names what must handle it.
 """
 
 from dataclasses import dataclass
@@ -136,6 +136,17 @@ Op = (
     | Delay
 )
 Weighted = Conv | Depthwise | Pointwise | Dense
+Sliding = Conv | Depthwise | Pool
+# Each output value follows from the one input value in its place.
+Elementwise = Requantize | Clamp | Lookup
+Reordering = Gather | Transpose
+
+
+def geometry(op: Weighted | Pool) -> tuple[Pair, Pair, Pair]:
+    """Its kernel, stride and padding. Pointwise and Dense are 1 × 1 convolutions."""
+    if isinstance(op, Conv | Depthwise):
+        return (op.weight.shape[0], op.weight.shape[1]), op.stride, op.padding
+    return (op.kernel, op.stride, (0, 0)) if isinstance(op, Pool) else ((1, 1), (1, 1), (0, 0))
 
 
 def requantize_by(scale: np.ndarray, bias: np.ndarray | None = None) -> Requantize:

@@ -39,6 +39,15 @@ def lfsr_seeds(first: int, kept: int) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True)
+class Lfsr:
+    """`taps` marks the state bits that feed back. `seeds` has four for each layer that uses it."""
+
+    polynomial: str
+    taps: int
+    seeds: dict[str, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
 class Sparsity:
     """`kept` weights in each tile: at the LFSRs' indices, or at stored ones (`magnitude`)."""
 

@@ -88,11 +88,8 @@ def _node(stored: dict[str, Any], arrays: dict[str, np.ndarray]) -> Node:
 def _demands(op: ops.Op, inputs: list[Tensor], output: Tensor) -> tuple[int, ...]:
     """What one node adds to each of the totals, as the executor runs it."""
     places, read = output.shape[0] * output.shape[1], sum(tensor.size for tensor in inputs)
-    if isinstance(op, ops.Conv | ops.Depthwise | ops.Pool):
-        height, width, channels = inputs[0].shape
-        kernel, (rows, columns) = (
-            (op.kernel, (0, 0)) if isinstance(op, ops.Pool) else (op.weight.shape[:2], op.padding)
-        )
+    if isinstance(op, ops.Sliding):
+        (height, width, channels), (kernel, _, (rows, columns)) = inputs[0].shape, ops.geometry(op)
         padded = (height + 2 * rows) * (width + 2 * columns)
         read = channels * (padded + places * math.prod(kernel))
     products = places * op.weight.size if isinstance(op, ops.Weighted) else 0

@@ -1,6 +1,7 @@
 """An integer graph as the tables of export/common/graph.h."""
 
 from dataclasses import dataclass
+from typing import assert_never
 
 import numpy as np
 
@@ -84,15 +85,9 @@ class LayerTables:
         fields.append(f".with.{member} = {value}")
         return f"    /* {self._stem(node)} */\n    {{" + ",\n     ".join(fields) + "},\n"
 
-    def _kernel(
-        self,
-        node: Node,
-        weight: np.ndarray | None,
-        size: tuple[int, ...] = (1, 1),
-        stride: ops.Pair = (1, 1),
-        padding: ops.Pair = (0, 0),
-    ) -> str:
-        array = self._array(node, "weight", weight, np.int8)
+    def _kernel(self, node: Node, op: ops.Weighted | ops.Pool) -> str:
+        array = self._array(node, "weight", getattr(op, "weight", None), np.int8)
+        size, stride, padding = ops.geometry(op)
         return braces(array, *size, braces(*stride), braces(*padding))
 
     def _operation(self, node: Node) -> tuple[str, str, str]:
@@ -106,14 +101,12 @@ class LayerTables:
                 index = self._array(node, "index", pairs, np.uint8)
                 seeds = braces(*sparsity.seeds or (0,))
                 return "PRUNED", "pruned", braces(weight, index, sparsity.kept, seeds)
-            case ops.Pointwise() | ops.Dense():
-                return "CONV", "kernel", self._kernel(node, op.weight)
-            case ops.Conv() | ops.Depthwise():
-                kernel = self._kernel(node, op.weight, op.weight.shape[:2], op.stride, op.padding)
-                return type(op).__name__.upper(), "kernel", kernel
+            case ops.Conv() | ops.Pointwise() | ops.Dense():
+                return "CONV", "kernel", self._kernel(node, op)
+            case ops.Depthwise():
+                return "DEPTHWISE", "kernel", self._kernel(node, op)
             case ops.Pool():
-                kernel = self._kernel(node, None, op.kernel, op.stride)
-                return f"{op.mode.upper()}_POOL", "kernel", kernel
+                return f"{op.mode.upper()}_POOL", "kernel", self._kernel(node, op)
             case ops.Requantize():
                 bias = self._array(node, "bias", op.bias, np.int32)
                 multiplier = self._array(node, "multiplier", op.multiplier, np.uint16)
@@ -144,3 +137,5 @@ class LayerTables:
             case ops.Delay():
                 held = self._tensor(node.name, offset=self._plan.held_offsets[node.name])
                 return "DELAY", "other", held
+            case _:
+                assert_never(op)

@@ -1,6 +1,5 @@
 """Where the C encoder keeps each tensor: one array of bytes, shared by lifetime."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 from lfpae.integer import ops
@@ -25,13 +24,12 @@ def value_bytes(tensor: Tensor) -> int:
 
 
 def plan_memory(graph: Graph) -> MemoryPlan:
-    readers = Counter(name for node in graph.nodes for name in node.inputs)
     fused = {
         node.inputs[0]: node.name
         for node in graph.nodes
-        if isinstance(node.op, ops.Requantize | ops.Clamp | ops.Lookup)
+        if isinstance(node.op, ops.Elementwise)
         and node.inputs[0] != INPUT
-        and readers[node.inputs[0]] == 1
+        and graph.readers[node.inputs[0]] == 1
     }
     sizes = {name: tensor.size * value_bytes(tensor) for name, tensor in graph.tensors.items()}
     # The counts are kept whole, as a flush mirrors the window before.

@@ -4,8 +4,8 @@ Tensors are (1, channels, height, width) of float32, as FINN and hls4ml expect o
 They stay in the graph's own units, so every quantiser has a scale of 1.
 """
 
-from collections import Counter
 from collections.abc import Callable
+from typing import assert_never
 
 import brevitas.nn as qnn
 import numpy as np
@@ -142,6 +142,8 @@ def _layer(node: Node, graph: Graph, rounded_next: bool) -> nn.Module:
             return _Function(lambda x: x.permute(0, depth, height, width))
         case ops.Delay():
             return _quantiser(*output.range)
+        case _:
+            assert_never(op)
 
 
 class BrevitasGraph(nn.Module):
@@ -154,11 +156,10 @@ class BrevitasGraph(nn.Module):
         super().__init__()
         self.nodes = graph.nodes
         self.delays = [node for node in graph.nodes if isinstance(node.op, ops.Delay)]
-        readers = Counter(name for node in graph.nodes for name in node.inputs)
         clamped = {node.inputs[0] for node in graph.nodes if isinstance(node.op, ops.Clamp)}
         self.input = _quantiser(*graph.tensors[INPUT].range)
         self.layers = nn.ModuleList(
-            _layer(node, graph, node.name in clamped and readers[node.name] == 1)
+            _layer(node, graph, node.name in clamped and graph.readers[node.name] == 1)
             for node in graph.nodes
         )
 

@@ -4,9 +4,8 @@ Every tensor is int32, which the graph proves to be enough. ONNX's quantised ope
 they take only 8 bits, round ties to even, and can saturate on a CPU without VNNI.
 """
 
-from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 import onnxruntime
@@ -52,7 +51,7 @@ class _Writer:
         return self.node(operator, x, self.node("Cast", stored, to=TensorProto.INT32))
 
     def taps(
-        self, x: str, kernel: Sequence[int], stride: ops.Pair, padding: ops.Pair, out: ops.Shape
+        self, x: str, kernel: ops.Pair, stride: ops.Pair, padding: ops.Pair, out: ops.Shape
     ) -> list[str]:
         """For each kernel position in row-major order, the input values that it meets."""
         if any(padding):
@@ -81,11 +80,10 @@ class _Writer:
         x = inputs[0]
         match op:
             case ops.Conv():
-                taps = self.taps(x, op.weight.shape[:2], op.stride, op.padding, out)
-                patches = self.node("Concat", *taps, axis=3)
+                patches = self.node("Concat", *self.taps(x, *ops.geometry(op), out), axis=3)
                 return self.product(patches, op.weight.reshape(-1, out[2]))
             case ops.Depthwise():
-                taps = self.taps(x, op.weight.shape[:2], op.stride, op.padding, out)
+                taps = self.taps(x, *ops.geometry(op), out)
                 pairs = zip(taps, op.weight.reshape(-1, out[2]), strict=True)
                 return self.fold("Add", [self.product(*pair, "Mul") for pair in pairs])
             case ops.Pointwise():
@@ -118,6 +116,8 @@ class _Writer:
             case ops.Delay():
                 x = self.node("Pad", x, self.constant([1, 0, 0, 0, 0, 0, 0, 0]))
                 return self.node("Slice", x, *(self.constant([value]) for value in (0, -1, 0)))
+            case _:
+                assert_never(op)
 
 
 def encoder_onnx(graph: Graph) -> bytes:

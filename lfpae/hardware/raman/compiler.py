@@ -7,24 +7,21 @@ import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.hardware.raman.config import Raman
-from lfpae.hardware.raman.image import parameter_image
 from lfpae.hardware.raman.instructions import Field
 from lfpae.hardware.raman.memory import allocate, bytes_in_use
-from lfpae.hardware.raman.program import Layer, Lfsr, Program
+from lfpae.hardware.raman.program import Layer, Program, Section
 from lfpae.hardware.raman.translation import Translation
-from lfpae.integer import ops
+from lfpae.integer.costs import packed_parameters
 from lfpae.integer.graph import Graph
-from lfpae.integer.sparsity import LFSR_TAPS
 
 
-def _lfsr(graph: Graph) -> Lfsr:
-    terms = [f"x^{bit + 1}" for bit in reversed(range(4)) if LFSR_TAPS >> bit & 1]
-    seeds = {
-        node.name: node.op.sparsity.seeds
-        for node in graph.nodes
-        if isinstance(node.op, ops.Pointwise) and node.op.sparsity and node.op.sparsity.seeds
-    }
-    return Lfsr(" + ".join([*terms, "1"]), LFSR_TAPS, seeds)
+def _parameter_image(graph: Graph) -> tuple[bytes, dict[str, Section]]:
+    image, sections = bytearray(), {}
+    for node in graph.nodes:
+        if not node.input_stage and (data := packed_parameters(node.op)):
+            sections[node.name] = Section(node.name, len(image), len(data))
+            image += data
+    return bytes(image), sections
 
 
 def _check_memories(raman: Raman, needs: dict[str, Iterable[tuple[str, int]]]) -> None:
@@ -44,7 +41,7 @@ def _check_memories(raman: Raman, needs: dict[str, Iterable[tuple[str, int]]]) -
 
 def compile_program(graph: Graph, raman: Raman) -> Program:
     """Raises LfpaeError, naming the layer, if the graph needs more than `raman` has."""
-    image, sections = parameter_image(graph)
+    image, sections = _parameter_image(graph)
     translation = Translation(graph, sections, raman)
     steps, buffers = translation.schedule.steps, translation.schedule.buffers
     layers = translation.schedule.layers
@@ -70,7 +67,7 @@ def compile_program(graph: Graph, raman: Raman) -> Program:
         instruction_words=np.array([word for each in words for word in each], np.uint32),
         parameter_image=image,
         parameter_layout=tuple(sections.values()),
-        lfsr=_lfsr(graph),
+        lfsr=graph.lfsr,
         layers=tuple(Layer(*layer, peak) for layer, peak in zip(layers, peaks, strict=True)),
         input_name=translation.input_name,
         peak_activation_bytes=peak_bytes,

@@ -31,17 +31,13 @@ def _run(name: str, op: ops.Weighted, x: Tensor, raman: Raman) -> int:
 def array_fields(
     graph: Graph, node: Node, sections: dict[str, Section], raman: Raman
 ) -> dict[Field, int]:
-    """For a weighted or pooling layer. Pointwise and dense layers are 1 × 1 convolutions."""
     op, x = node.op, graph.tensors[node.inputs[0]]
+    assert isinstance(op, ops.Weighted | ops.Pool)
     shape = (1, 1, x.size) if isinstance(op, ops.Dense) else x.shape
     fields = {Field.OPCODE: int(Opcode.CONV)}
-    window: tuple[int, ...] = (1, 1, 1, 1, 0, 0)
     if isinstance(op, ops.Pool):
         fields[Field.OPCODE] = Opcode.SUM_POOL if op.mode == "sum" else Opcode.MAX_POOL
-        window = (*op.kernel, *op.stride, 0, 0)
-    if isinstance(op, ops.Conv | ops.Depthwise):
-        window = (*op.weight.shape[:2], *op.stride, *op.padding)
-    if isinstance(op, ops.Weighted):
+    else:
         if x.bits > 16:
             raise LfpaeError(
                 f"Layer {node.name!r} multiplies {x.bits}-bit activations, and no RAMAN takes "
@@ -58,7 +54,7 @@ def array_fields(
             fields[Field.LFSR_SEEDS] = sum(seed << 4 * i for i, seed in enumerate(sparsity.seeds))
         else:
             fields[Field.INDICES] = fields[Field.WEIGHTS] + op.weight.size * sparsity.kept // TILE
-    fields |= {Field(Field.HEIGHT + i): size for i, size in enumerate((*shape, *window))}
+    fields |= {Field(Field.HEIGHT + i): size for i, size in enumerate(sum(ops.geometry(op), shape))}
     output = graph.tensors[node.name].shape
     return fields | {Field(Field.COUNT0 + i): size for i, size in enumerate(output)}
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lfpae.hardware.raman.instructions import TABLE_AT, WORDS, Field, Opcode, decode
+from lfpae.integer.sparsity import Lfsr
 
 
 class Section(NamedTuple):
@@ -20,15 +21,6 @@ class Layer(NamedTuple):
     name: str
     kind: str
     peak_bytes: int
-
-
-@dataclass(frozen=True)
-class Lfsr:
-    """`taps` marks the state bits that feed back. `seeds` has four for each layer that uses it."""
-
-    polynomial: str
-    taps: int
-    seeds: dict[str, tuple[int, ...]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """An integer graph's nodes as a schedule of instructions."""
 
 from collections import defaultdict
+from typing import assert_never
 
 from lfpae.errors import LfpaeError
 from lfpae.hardware.raman.config import Raman
@@ -97,8 +98,10 @@ class Translation:
                 self._delay(node, views[0])
             case ops.Add() | ops.Requantize() | ops.Clamp() | ops.Lookup():
                 return self._stream(node)
-            case _:
+            case ops.Conv() | ops.Depthwise() | ops.Pointwise() | ops.Dense() | ops.Pool():
                 return self._array(node)
+            case _:
+                assert_never(op)
         return [node]
 
     def _delay(self, node: Node, source: View) -> None:
