@@ -6,15 +6,6 @@ from lfpae.exporters.readme import qonnx_distance
 from lfpae.reports.text import Row, labelled
 from lfpae.workflows.export import ExportResult, export
 
-_CHECKS = {
-    "constants": "Arrays and images",
-    "c": "C encoder",
-    "raman": "RAMAN program",
-    "encoder_onnx": "ONNX encoder",
-    "decoder_onnx": "ONNX decoder",
-    "qonnx": "QONNX encoder",
-}
-
 
 def _run(given: Arguments) -> ExportResult:
     vectors, settings = given.split_path("vectors")
@@ -31,7 +22,7 @@ def _rows(result: ExportResult) -> list[Row]:
         ("Model", labelled(facts["model"], facts["model_synthetic"])),
         ("Target", facts["target"]),
         ("Vectors", f"{vectors['packets']} windows of {source}"),
-        *((label, checks[key]) for key, label in _CHECKS.items()),
+        *((title, checks[key]) for key, title in result.titles.items()),
         ("C memory", f"{memory['state_bytes']:,} B RAM, {memory['constant_bytes']:,} B constants"),
         ("Wrote", str(result.path)),
     ]

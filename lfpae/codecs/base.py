@@ -83,6 +83,8 @@ class Codec(ABC):
     lossless: ClassVar[bool] = False
     # A float model: its bytes differ between machines, so it is scored but writes no file.
     study_only: ClassVar[bool] = False
+    # For a published chip with its own ADCs: the section of a budget's preset that has its power.
+    own_chip: ClassVar[str | None] = None
 
     channels: int
     window_samples: int

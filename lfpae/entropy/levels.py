@@ -17,6 +17,8 @@ UNARY_LIMIT = 10
 LEAST_PROBABILITY = 8
 THRESHOLD_BITS = 7
 LARGEST_LEVEL = 2**27
+# A level takes at most 10 decisions of 13 bits, 57 bits of Exp-Golomb, 24 low bits and a sign.
+MOST_BYTES_A_LEVEL = 27
 
 
 @inline
@@ -96,3 +98,11 @@ def code_level_from(
         return 0
     negative = code_even_bit(state, data, 1 if level < 0 else 0)
     return (size ^ -negative) + negative
+
+
+def level_decisions(level: np.ndarray, shift: np.ndarray) -> int:
+    """How many binary decisions `code_level` makes for these levels."""
+    high = np.abs(level) >> shift
+    escape_bits = np.frexp(np.maximum(high - UNARY_LIMIT, 0) + 1)[1] - 1
+    magnitude = np.where(high < UNARY_LIMIT, high + 1, UNARY_LIMIT + 2 * escape_bits + 1)
+    return int((magnitude + shift + (level != 0)).sum())

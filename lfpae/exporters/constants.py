@@ -1,23 +1,18 @@
 """Each layer's constants, as arrays and as `$readmemh` images."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from pathlib import Path
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
-from lfpae.codecs.transform.codec import TransformCodec
-from lfpae.exporters.text import hex_image, layer_stem, read_hex_image
+from lfpae.exporters.base import Exporter, ExportJob, unverified
+from lfpae.exporters.text import layer_stem, write_image
 from lfpae.integer import ops
 from lfpae.integer.graph import Node
 from lfpae.integer.sparsity import packed_weights
 
-IntegerCodec = AutoencoderCodec | TransformCodec
-
-ARRAYS = "constants.npz"
-IMAGES = "constants"
+_ARRAYS, _IMAGES = "constants.npz", "constants"
 _REQUANTIZE_WORDS = {
     "multiplier": (ops.MULTIPLIER_BITS, False),
     "shift": (ops.MAX_SHIFT.bit_length(), False),
@@ -37,7 +32,7 @@ class Constant:
 
     @property
     def file(self) -> str:
-        return f"{IMAGES}/{self.key}.hex"
+        return f"{_IMAGES}/{self.key}.hex"
 
     def to_json(self) -> dict[str, Any]:
         words = {"shape": list(self.values.shape), "bits": self.bits, "signed": self.signed}
@@ -61,28 +56,26 @@ def _of_layer(number: int, node: Node) -> Iterator[Constant]:
             yield Constant(node.name, f"{stem}.packed_index", indices, 4, False)
 
 
-def list_constants(codec: IntegerCodec) -> list[Constant]:
-    found = [item for layer in enumerate(codec.graph.nodes) for item in _of_layer(*layer)]
-    if isinstance(codec, TransformCodec):
-        for name, values in codec.model.stored().items():
-            found.append(Constant(None, f"coder.{name}", values, *_own_word(values)))
-    return found
-
-
-def write_constants(folder: Path, constants: list[Constant]) -> None:
+def _write(job: ExportJob) -> None:
+    codec, folder = job.golden.codec, job.folder
+    constants = [item for layer in enumerate(codec.graph.nodes) for item in _of_layer(*layer)]
+    for name, values in codec.coder_constants().items():
+        constants.append(Constant(None, f"coder.{name}", values, *_own_word(values)))
     arrays: dict[str, Any] = {constant.key: constant.values for constant in constants}
-    np.savez(folder / ARRAYS, **arrays)
-    (folder / IMAGES).mkdir()
-    for constant in constants:
-        (folder / constant.file).write_bytes(hex_image(constant.values, constant.bits))
-
-
-def first_unequal(folder: Path, constants: list[Constant]) -> str | None:
-    """The key of a constant that does not read back as it is, from its array or its image."""
-    with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
+    np.savez(folder / _ARRAYS, **arrays)
+    (folder / _IMAGES).mkdir()
+    with np.load(folder / _ARRAYS, allow_pickle=False) as written:
         for item in constants:
-            image = read_hex_image((folder / item.file).read_bytes(), item.bits, item.signed)
-            as_array = np.array_equal(arrays[item.key], item.values)
+            image = write_image(folder / item.file, item.values, item.bits, item.signed)
+            as_array = np.array_equal(written[item.key], item.values)
             if not (as_array and np.array_equal(image, item.values.ravel())):
-                return item.key
-    return None
+                raise unverified(f"The constant {item.key}")
+    job.manifest["lfsr"] = asdict(codec.graph.lfsr) if codec.graph.lfsr.seeds else None
+    job.manifest["constants"] = [constant.to_json() for constant in constants]
+
+
+_FILES = {
+    _ARRAYS: "Every constant as an array, with no pickles",
+    f"{_IMAGES}/": "The same as `$readmemh` images",
+}
+CONSTANTS = Exporter("constants", "Arrays and images", _FILES, _write)

@@ -3,21 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from lfpae.exporters.manifest import Manifest, QonnxDistance
 from lfpae.exporters.text import markdown_text
 
-Manifest = Mapping[str, Any]
-
-_FILES = {
-    "manifest.json": "All that this page says, the graph's attributes, and each file's SHA-256",
-    "c/": "The encoder in C99, from samples to link packets, with its test bench",
-    "vectors/": "Golden vectors: `counts.hex`, each layer's output, and `packets.hex`",
-    "constants.npz": "Every constant as an array, with no pickles",
-    "constants/": "The same as `$readmemh` images",
-    "raman/": "The RAMAN program",
-    "encoder.onnx": "The integer graph, bit for bit: int16 `counts` to int32 `latents`",
-    "encoder.qonnx.onnx": "The same for FINN and hls4ml, in float32",
-    "decoder.onnx": "The float decoder: a block's decoded values to its counts",
-}
+_MANIFEST = "All that this page says, the graph's attributes, and each file's SHA-256"
 
 _C = """\
 ```
@@ -67,22 +56,22 @@ def _table(header: str, rows: Iterable[Iterable[object]]) -> str:
     return "\n".join(f"| {line} |" for line in lines + [" | ".join(map(str, row)) for row in rows])
 
 
-def _word(facts: Manifest) -> str:
+def _word(facts: Mapping[str, Any]) -> str:
     return f"{facts['bits']}, {'signed' if facts['signed'] else 'unsigned'}"
 
 
-def _shape(facts: Manifest) -> str:
+def _shape(facts: Mapping[str, Any]) -> str:
     return " × ".join(map(str, facts["shape"]))
 
 
-def qonnx_distance(report: Manifest) -> str:
+def qonnx_distance(report: QonnxDistance) -> str:
     return (
         f"{100 * report['differing_share']:.3g}% of {report['values']:,} outputs differ from the "
         f"integer graph's, by at most {report['largest_difference_steps']}"
     )
 
 
-def _summary(manifest: Manifest) -> list[str]:
+def _summary(manifest: Manifest, files: dict[str, str]) -> list[str]:
     vectors, cap = manifest["vectors"], manifest["max_packet_bytes"]
     source = markdown_text(vectors["source"]) + " (synthetic data)" * vectors["synthetic"]
     facts = {
@@ -97,19 +86,18 @@ def _summary(manifest: Manifest) -> list[str]:
         f"each layer's output for the first {vectors['layer_windows']}",
     }
     checks = ((f"`{name}`", result) for name, result in manifest["checks"].items())
-    held = [name for name in _FILES if any(file.startswith(name) for file in manifest["files"])]
+    held = [("manifest.json", _MANIFEST)]
+    held += [row for row in files.items() if any(f.startswith(row[0]) for f in manifest["files"])]
     return [
         f"# {markdown_text(manifest['model'])}, exported by lfpae",
         _table("Subject | Value", facts.items()),
-        _table(
-            "Path | Content", ((f"`{name}`", _FILES[name]) for name in ["manifest.json", *held])
-        ),
+        _table("Path | Content", ((f"`{name}`", text) for name, text in held)),
         "## Checks\n\nEach part was read back from its files, and run.",
         _table("Part | Result", checks),
     ]
 
 
-def _memory(memory: Manifest) -> str:
+def _memory(memory: Mapping[str, object]) -> str:
     labels = {
         "state_bytes": "RAM besides the stack, at most",
         "tensor_bytes": "Of that, tensors",
@@ -120,8 +108,9 @@ def _memory(memory: Manifest) -> str:
     return _table("Memory | Bytes", ((label, f"{memory[key]:,}") for key, label in labels.items()))
 
 
-def readme(manifest: Manifest) -> str:
-    parts = _summary(manifest)
+def readme(manifest: Manifest, files: dict[str, str]) -> str:
+    """`files` says what each file or folder holds, if it was written."""
+    parts = _summary(manifest, files)
     if manifest["qonnx"]:
         parts.append(f"In the QONNX file, {qonnx_distance(manifest['qonnx'])}.")
     parts += ["## The C encoder", _C, _memory(manifest["c"])]

@@ -1,6 +1,7 @@
 """Users' names as file names, C and Markdown, and numbers as `$readmemh` images."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
@@ -36,6 +37,8 @@ def hex_image(values: np.ndarray, bits: int) -> bytes:
     return lines.tobytes()
 
 
-def read_hex_image(image: bytes, bits: int, signed: bool) -> np.ndarray:
-    words = np.array([int(line, 16) for line in image.split()], np.int64)
+def write_image(path: Path, values: np.ndarray, bits: int, signed: bool = False) -> np.ndarray:
+    """Gives the words as they are read back."""
+    path.write_bytes(hex_image(values, bits))
+    words = np.array([int(line, 16) for line in path.read_bytes().split()], np.int64)
     return words - (words >> bits - 1 << bits) * signed

@@ -1,16 +1,17 @@
 """Golden vectors: counts, each layer's output, and the link packets, all made in Python."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.base import Codec, EncodeOptions
-from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.codecs.base import Codec, EncodedBlock, EncodeOptions
+from lfpae.codecs.graph import GraphCodec
 from lfpae.exporters.c.encoder import GENERATED
 from lfpae.exporters.c.layers import CArray, braces
-from lfpae.exporters.constants import IntegerCodec
+from lfpae.exporters.manifest import Vectors
 from lfpae.exporters.text import c_string, hex_image, layer_stem
 from lfpae.integer.interpreter import run, to_windows
 from lfpae.link.packet import frame_packet
@@ -24,23 +25,38 @@ VECTORS = "vectors"
 class Golden:
     """`layers` holds the first `layer_windows` windows, and `packets` covers all the counts."""
 
+    codec: GraphCodec
+    options: EncodeOptions
     counts: np.ndarray
+    # Of the first block.
+    windows: np.ndarray
     layer_windows: int
     layers: dict[str, np.ndarray]
-    packets: list[bytes]
+    blocks: list[EncodedBlock]
     clipped_inputs: int
     clipped_activations: int
-    spilled_rows: int
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "samples": len(self.counts),
-            "packets": len(self.packets),
-            "layer_windows": self.layer_windows,
-            "clipped_inputs": self.clipped_inputs,
-            "clipped_activations": self.clipped_activations,
-            "spilled_rows": self.spilled_rows,
-        }
+    @property
+    def packets(self) -> list[bytes]:
+        payloads = (payload for block in self.blocks for payload in block.packets)
+        return [frame_packet(*numbered) for numbered in enumerate(payloads)]
+
+    def matches(self, run: Callable[[np.ndarray], np.ndarray]) -> bool:
+        """Whether `run` takes windows of counts to the graph's outputs."""
+        outputs = self.layers[self.codec.graph.nodes[-1].name]
+        return np.array_equal(run(self.windows[: self.layer_windows]), outputs)
+
+    def record(self, source: str, synthetic: bool) -> Vectors:
+        return Vectors(
+            source=source,
+            synthetic=synthetic,
+            samples=len(self.counts),
+            packets=len(self.packets),
+            layer_windows=self.layer_windows,
+            clipped_inputs=self.clipped_inputs,
+            clipped_activations=self.clipped_activations,
+            spilled_rows=sum(map(self.codec.spilled_rows, self.blocks)),
+        )
 
 
 def trial_counts(codec: Codec, samples: int) -> np.ndarray:
@@ -66,30 +82,19 @@ def trial_counts(codec: Codec, samples: int) -> np.ndarray:
 
 
 def make_golden(
-    codec: IntegerCodec, options: EncodeOptions, counts: np.ndarray, layer_windows: int
+    codec: GraphCodec, options: EncodeOptions, counts: np.ndarray, layer_windows: int
 ) -> Golden:
     encode, size = codec.start_encoding(options), codec.block_samples
     blocks = [encode(counts[start : start + size]) for start in range(0, len(counts), size)]
-    payloads = (payload for block in blocks for payload in block.packets)
-    windows = to_windows(counts[:size], codec.window_samples)[:layer_windows]
-    tensors, spilled = run(codec.graph, windows).tensors, 0
-    if isinstance(codec, TransformCodec):
-        decoded = (codec.new_block().decode(block.payload, len(block.packets)) for block in blocks)
-        spilled = sum(int(block.spilled.sum()) for block in decoded)
-    return Golden(
-        counts=counts,
-        layer_windows=len(windows),
-        layers={node.name: tensors[node.name] for node in codec.graph.nodes},
-        packets=[frame_packet(*numbered) for numbered in enumerate(payloads)],
-        clipped_inputs=sum(int(block.clipped_inputs) for block in blocks),
-        clipped_activations=sum(int(block.clipped_activations) for block in blocks),
-        spilled_rows=spilled,
-    )
+    windows = to_windows(counts[:size], codec.window_samples)
+    tensors = run(codec.graph, windows[:layer_windows]).tensors
+    layers = {node.name: tensors[node.name] for node in codec.graph.nodes}
+    clipped = np.sum([(b.clipped_inputs, b.clipped_activations) for b in blocks], 0).tolist()
+    traced = min(layer_windows, len(windows))
+    return Golden(codec, options, counts, windows, traced, layers, blocks, *clipped)
 
 
-def write_vectors(
-    folder: Path, codec: IntegerCodec, golden: Golden, arrays: list[CArray]
-) -> list[dict[str, Any]]:
+def write_vectors(folder: Path, golden: Golden, arrays: list[CArray]) -> list[dict[str, Any]]:
     """Write vectors/, and c/golden.h for the test bench. Gives each layer's file and word."""
     (folder / VECTORS).mkdir()
 
@@ -107,7 +112,7 @@ def write_vectors(
     ]
     files = []
     for number, (name, values) in enumerate(golden.layers.items()):
-        tensor, stem = codec.graph.tensors[name], layer_stem(number, name)
+        tensor, stem = golden.codec.graph.tensors[name], layer_stem(number, name)
         bits, signed = tensor.bits, tensor.range[0] < 0
         lines.append(f"    {write(f'layer {name}', stem, values, bits, signed)},")
         files.append({"file": f"{VECTORS}/{stem}.hex", "bits": bits, "signed": signed})

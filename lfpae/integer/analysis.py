@@ -128,19 +128,6 @@ def _weighted(op: ops.Weighted, x: Tensor, accumulator_bits: int) -> Tensor:
     return Tensor((*plane, weight.shape[-1]), low.sum(0), high.sum(0))
 
 
-def requantize(op: ops.Requantize, x: np.ndarray) -> np.ndarray:
-    """The definition of rounding, for the proof and the interpreter alike. Returns int64."""
-    shift = op.shift.astype(np.int64)
-    multiplier = op.multiplier.astype(np.int64)
-    offset = (1 << shift) >> 1
-    if op.bias is not None:
-        offset = offset + op.bias * multiplier
-    result = x * multiplier
-    result += offset
-    result >>= shift
-    return result
-
-
 def _requantized(op: ops.Requantize, x: Tensor) -> Tensor:
     fields = [(op.multiplier, 0, 2**ops.MULTIPLIER_BITS - 1), (op.shift, 0, ops.MAX_SHIFT)]
     if op.bias is not None:
@@ -149,7 +136,7 @@ def _requantized(op: ops.Requantize, x: Tensor) -> Tensor:
         _require(values.shape == x.low.shape, "it needs one constant for each channel")
         fits = values.dtype.kind in "iu" and least <= values.min() and values.max() <= most
         _require(fits, f"a constant is not an integer from {least} to {most}")
-    return Tensor(x.shape, requantize(op, x.low), requantize(op, x.high))
+    return Tensor(x.shape, op.apply(x.low), op.apply(x.high))
 
 
 def _output(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tensor:
@@ -158,7 +145,6 @@ def _output(op: ops.Op, inputs: list[Tensor], accumulator_bits: int) -> Tensor:
         case ops.Conv() | ops.Depthwise() | ops.Pointwise() | ops.Dense():
             return _weighted(op, x, accumulator_bits)
         case ops.Pool():
-            _require(op.mode in ("sum", "max"), f"there is no {op.mode!r} pooling")
             shape = (*_slide(op, x), x.shape[2])
             terms = math.prod(op.kernel) if op.mode == "sum" else 1
             needed = signed_bits(x.range[0] * terms, x.range[1] * terms)

@@ -1,6 +1,7 @@
 """What a graph costs, counted from its operations. The input stage is counted apart."""
 
 import math
+from dataclasses import dataclass
 from typing import assert_never
 
 import numpy as np
@@ -8,6 +9,21 @@ import numpy as np
 from lfpae.integer import ops
 from lfpae.integer.graph import Graph, Node
 from lfpae.integer.sparsity import TILE, packed_weights
+
+
+@dataclass(frozen=True)
+class Operations:
+    """Mean counts a window. Each field is named after its cost in conf/energy."""
+
+    multiply_8: float = 0
+    multiply_16: float = 0
+    multiply_32: float = 0
+    add: float = 0
+    divide: float = 0
+    small_memory_byte: float = 0
+    large_memory_byte: float = 0
+    register: float = 0
+    cycle: float = 0
 
 
 def _little_endian(values: np.ndarray, width: int) -> np.ndarray:
@@ -55,3 +71,41 @@ def node_macs(graph: Graph, node: Node) -> int:
 
 def macs(graph: Graph) -> int:
     return sum(node_macs(graph, node) for node in graph.nodes if not node.input_stage)
+
+
+@dataclass(frozen=True)
+class InputStageCounts:
+    """For one window."""
+
+    multiplies: int
+    additions: int
+    comparisons: int
+    parameter_reads: int
+    activation_writes: int
+
+    @property
+    def operations(self) -> Operations:
+        return Operations(
+            multiply_16=self.multiplies,
+            add=self.additions + self.comparisons,
+            small_memory_byte=self.parameter_reads,
+            large_memory_byte=self.activation_writes,
+        )
+
+
+def count_input_stage(graph: Graph) -> InputStageCounts | None:
+    """The same for every window. Reordering is addressing, and costs nothing."""
+    nodes = [node for node in graph.nodes if node.input_stage]
+    if not nodes:
+        return None
+    multiplies = additions = comparisons = parameter_reads = 0
+    for node in nodes:
+        height, width, _ = (tensor := graph.tensors[node.name]).shape
+        if isinstance(node.op, ops.Requantize):
+            multiplies += tensor.size
+            additions += tensor.size * (1 if node.op.bias is None else 2)
+            parameter_reads += height * width * len(packed_parameters(node.op))
+        elif isinstance(node.op, ops.Clamp):
+            comparisons += 2 * tensor.size
+    written = tensor.size * -(-tensor.bits // 8)
+    return InputStageCounts(multiplies, additions, comparisons, parameter_reads, written)

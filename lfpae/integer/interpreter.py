@@ -7,7 +7,6 @@ from typing import assert_never
 import numpy as np
 
 from lfpae.integer import ops
-from lfpae.integer.analysis import requantize
 from lfpae.integer.graph import INPUT, Graph
 
 
@@ -64,7 +63,7 @@ def apply(op: ops.Op, *inputs: np.ndarray) -> np.ndarray:
             strided = patches[:, :: op.stride[0], :: op.stride[1]]
             return strided.sum((-2, -1)) if op.mode == "sum" else strided.max((-2, -1))
         case ops.Requantize():
-            return requantize(op, x)
+            return op.apply(x)
         case ops.Clamp():
             return x.clip(op.low, op.high)
         case ops.Add():

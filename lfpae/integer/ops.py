@@ -79,6 +79,17 @@ class Requantize:
     shift: np.ndarray
     bias: np.ndarray | None = None
 
+    def terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The int64 multiplier, offset and shift of (x × multiplier + offset) >> shift."""
+        multiplier, shift = self.multiplier.astype(np.int64), self.shift.astype(np.int64)
+        bias = 0 if self.bias is None else self.bias.astype(np.int64)
+        return multiplier, bias * multiplier + (1 << shift >> 1), shift
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """The definition of rounding, for the proof and the interpreter alike."""
+        multiplier, offset, shift = self.terms()
+        return x * multiplier + offset >> shift
+
 
 @dataclass(frozen=True, eq=False)
 class Clamp:

@@ -25,12 +25,8 @@ class Rescale(NamedTuple):
     def of(cls, channels: int, scale: ops.Requantize | None, clamp: ops.Clamp | None) -> Self:
         scale = scale or ops.Requantize(np.ones(channels, int), np.zeros(channels, int))
         clamp = clamp or _NO_CLAMP
-        multiplier, shift = scale.multiplier.astype(np.int64), scale.shift.astype(np.int64)
-        offset = (1 << shift) >> 1
-        if scale.bias is not None:
-            offset += scale.bias.astype(np.int64) * multiplier
         least = _NO_CLAMP.low if clamp.activation else clamp.low
-        return cls(multiplier, offset, shift, int(clamp.low), int(clamp.high), int(least))
+        return cls(*scale.terms(), int(clamp.low), int(clamp.high), int(least))
 
 
 @cached_jit()

@@ -3,14 +3,17 @@
 import math
 from collections import Counter
 from dataclasses import asdict, fields
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, get_args
 
 import numpy as np
 
+from lfpae.checks import flag, text
+from lfpae.errors import LfpaeError
 from lfpae.integer import ops
 from lfpae.integer.analysis import Tensor
 from lfpae.integer.graph import INPUT, Graph, Node, analyse_node
 from lfpae.integer.sparsity import Sparsity
+from lfpae.schema import parse
 
 _OPS = {op.__name__.lower(): op for op in get_args(ops.Op)}
 
@@ -53,36 +56,22 @@ def graph_to_stored(graph: Graph) -> tuple[dict[str, Any], dict[str, np.ndarray]
     return description, arrays
 
 
-def _attribute(value: Any) -> Any:
-    if isinstance(value, dict):
-        return Sparsity(**{key: _attribute(item) for key, item in value.items()})
-    if isinstance(value, list):
-        return tuple(_attribute(item) for item in value)
-    if not isinstance(value, int | str):
-        raise TypeError(f"{value!r} is not an integer")
-    return value
-
-
-def _is_a(value: Any, kind: Any) -> bool:
-    """Whether `value` suits a field's annotation. `analyse` checks a Literal's words."""
-    if get_origin(kind) is tuple:
-        return isinstance(value, tuple) and tuple(map(type, value)) == get_args(kind)
-    return isinstance(value, str if get_origin(kind) is Literal else kind)
-
-
 def _node(stored: dict[str, Any], arrays: dict[str, np.ndarray]) -> Node:
-    name, op_class, inputs = stored["name"], _OPS[stored["op"]], tuple(stored["inputs"])
-    values = {key: _attribute(value) for key, value in dict(stored["attributes"]).items()}
+    op_class, values = _OPS[stored["op"]], dict(stored["attributes"])
+    if unknown := values.keys() - {field.name for field in fields(op_class)}:
+        raise TypeError(f"an operation has no attribute {min(unknown)!r}")
     for field in fields(op_class):
-        if (key := f"{name}.{field.name}") in arrays:
+        if (key := f"{stored['name']}.{field.name}") in arrays:
             values[field.name] = arrays[key]
-        if field.name in values and not _is_a(values[field.name], field.type):
-            raise TypeError(f"{key} is of the wrong type")
-    if not (isinstance(name, str) and isinstance(stored["input_stage"], bool)):
-        raise TypeError("a node's name or stage is of the wrong type")
-    if len(inputs) > _MAX_NODE_INPUTS:
+        elif field.name in values and field.type in (np.ndarray, np.ndarray | None):
+            raise TypeError(f"{key} is not an array")
+    if len(stored["inputs"]) > _MAX_NODE_INPUTS:
         raise ValueError(f"a node has over {_MAX_NODE_INPUTS:,} inputs")
-    return Node(name, op_class(**values), inputs, stored["input_stage"])
+    try:
+        name, stage = text(stored["name"], "name"), flag(stored["input_stage"], "input_stage")
+        return Node(name, parse(op_class, values), tuple(stored["inputs"]), stage)
+    except LfpaeError as error:
+        raise TypeError(f"a node's {error}") from error
 
 
 def _demands(op: ops.Op, inputs: list[Tensor], output: Tensor) -> tuple[int, ...]:

@@ -1,40 +1,45 @@
 """A model into a folder for hardware: constants, a RAMAN program, ONNX files and a C encoder."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from lfpae import checks
 from lfpae.codecs.base import encode_options
 from lfpae.container.model_folder import Model, ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
-from lfpae.exporters.constants import IntegerCodec
-from lfpae.exporters.folder import Contents, fill_folder
+from lfpae.exporters.base import ExportJob, ExportSettings
+from lfpae.exporters.c.check import C_ENCODER
+from lfpae.exporters.constants import CONSTANTS
+from lfpae.exporters.manifest import Manifest
+from lfpae.exporters.onnx.decoder import ONNX_DECODER
+from lfpae.exporters.onnx.encoder import ONNX_ENCODER
+from lfpae.exporters.onnx.qonnx import QONNX
 from lfpae.exporters.readme import readme
 from lfpae.exporters.vectors import make_golden, trial_counts
 from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
-from lfpae.hardware.dense.datapath import DenseDatapath
-from lfpae.hardware.dense.memories import load_memories
-from lfpae.hardware.raman import Program, Raman, compile_program
+from lfpae.schema import parse
 from lfpae.settings import Overrides, Settings
 from lfpae.workflows.common.inputs import RecordingLike, open_for_model, paths_among
-from lfpae.workflows.common.targets import graph_of, hardware_settings
+from lfpae.workflows.common.targets import choose_target, graph_codec
 
+# For every target, which may add its own.
+_EXPORTERS = (CONSTANTS, C_ENCODER, ONNX_ENCODER, ONNX_DECODER, QONNX)
 _FORMAT = "lfpae-export"
 _MARKER = ("manifest.json", f'"{_FORMAT}"'.encode())
-_MOST_WINDOWS = 4096
 _DETAIL = ("format", "format_version", "channel_names", "graph", "constants", "files")
 
 
 @dataclass(frozen=True)
 class ExportResult:
     path: Path
-    manifest: dict[str, Any]
+    manifest: Manifest
+    # Of each part, by its key in `checks`.
+    titles: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def checks(self) -> dict[str, str]:
@@ -62,19 +67,18 @@ def export(
     `ratio` and `max_packet_bytes` are built into the C. `vectors` gives the golden inputs.
     """
     loaded, path = load_integer_model(model), Path(out)
-    common = {"hardware": hardware, "ratio": ratio, "max_packet_bytes": max_packet_bytes}
-    chosen = hardware_settings(loaded, "export", settings, **common, overwrite=overwrite)
+    common = {"ratio": ratio, "max_packet_bytes": max_packet_bytes, "overwrite": overwrite}
+    target, chosen = choose_target(loaded, "export", settings, hardware, **common)
     if chosen["vectors"] is not None:
         vectors = str(chosen["vectors"])
     refuse_overwriting_input(path, paths_among(model, vectors))
     check_output_folder(path, chosen["overwrite"], *_MARKER)
 
-    options, codec = encode_options(chosen), cast(IntegerCodec, loaded.codec)
-    target, compiled = _compiled(loaded, chosen["hardware"])
-    layer_windows = checks.whole(chosen["layer_windows"], "layer_windows", 1, _MOST_WINDOWS)
-    counts, origin = _golden_counts(loaded, vectors, chosen)
-    golden = make_golden(codec, options, counts, layer_windows)
-    manifest = {
+    codec, options, own = graph_codec(loaded), encode_options(chosen), parse(ExportSettings, chosen)
+    target.check(codec)
+    counts, source, synthetic = _golden_counts(loaded, vectors, chosen, own.windows)
+    golden = make_golden(codec, options, counts, own.layer_windows)
+    manifest: Manifest = {
         "format": _FORMAT,
         "format_version": 1,
         "lfpae_version": version("lfpae"),
@@ -84,16 +88,22 @@ def export(
         "fingerprint": loaded.fingerprint,
         "channels": codec.channels,
         "fs": loaded.signal.fs_hz,
-        "channel_names": loaded.signal.channel_names,
+        "channel_names": list(loaded.signal.channel_names),
         "codec_facts": codec.describe(),
-        "target": target,
+        "target": target.title,
         "hardware": chosen["hardware"],
         "ratio": options.ratio,
         "max_packet_bytes": options.max_packet_bytes,
-        "vectors": origin | golden.to_json(),
+        "vectors": golden.record(source, synthetic),
+        "checks": {"raman": "skipped: this target runs no RAMAN program."},
+        "raman": None,
+        "qonnx": None,
     }
+    exporters = (*target.exporters(), *_EXPORTERS)
     with atomic_folder(path, chosen["overwrite"], *_MARKER) as folder:
-        manifest |= fill_folder(folder, Contents(codec, options, golden, compiled, chosen["qonnx"]))
+        for exporter in exporters:
+            skipped = exporter.write(ExportJob(folder, golden, own, manifest))
+            manifest["checks"][exporter.key] = f"skipped: {skipped}" if skipped else "passed"
         manifest["files"] = {
             file.relative_to(folder).as_posix(): sha256(file.read_bytes()).hexdigest()
             for file in sorted(folder.rglob("*"))
@@ -101,31 +111,21 @@ def export(
         }
         text = json.dumps(manifest, indent=1, allow_nan=False)
         (folder / _MARKER[0]).write_text(text + "\n")
-        (folder / "README.md").write_text(readme(manifest), encoding="utf-8")
-    return ExportResult(path, json.loads(text))
-
-
-def _compiled(model: Model, hardware: Settings) -> tuple[str, tuple[Program, Raman] | None]:
-    """The target's title, and its program if it runs one. Refuses a model that does not fit."""
-    graph = graph_of(model)
-    if "muf" in hardware:
-        load_memories(graph)
-        return DenseDatapath.from_settings(hardware).title, None
-    raman = Raman.from_settings(hardware)
-    return raman.title, (compile_program(graph, raman), raman)
+        files = {name: what for exporter in exporters for name, what in exporter.files.items()}
+        (folder / "README.md").write_text(readme(manifest, files), encoding="utf-8")
+    return ExportResult(path, json.loads(text), {each.key: each.title for each in exporters})
 
 
 def _golden_counts(
-    model: Model, source: RecordingLike | None, settings: Settings
-) -> tuple[np.ndarray, dict[str, Any]]:
+    model: Model, source: RecordingLike | None, settings: Settings, windows: int
+) -> tuple[np.ndarray, str, bool]:
+    """With their source, and whether that is synthetic."""
     window = model.codec.window_samples
-    windows = checks.whole(settings["windows"], "windows", 1, _MOST_WINDOWS)
     # The last is under half full, so that its mirror image reaches into the window before.
     samples = (windows - 1) * window + max(window // 3, 1)
     if source is None:
-        origin = {"source": "test signal and extreme values", "synthetic": True}
-        return trial_counts(model.codec, samples), origin
+        return trial_counts(model.codec, samples), "test signal and extreme values", True
     recording = open_for_model(source, settings, model)
     if (counts := next(recording.chunks(samples), None)) is None:
         raise LfpaeError(f"{recording.name} has no samples. Give vectors= another recording.")
-    return counts, {"source": recording.name, "synthetic": recording.info.synthetic}
+    return counts, recording.name, recording.info.synthetic

@@ -37,7 +37,7 @@ SANITIZE = "SANITIZE=-fsanitize=address,undefined -fno-sanitize-recover=all"
 
 def write(folder, codec, counts, options=PLAIN):
     golden = make_golden(codec, options, counts, layer_windows=3)
-    write_vectors(folder, codec, golden, write_c_encoder(folder / "c", codec, options).arrays)
+    write_vectors(folder, golden, write_c_encoder(folder / "c", codec, options)[0])
     return golden
 
 
@@ -162,7 +162,7 @@ def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("written")
     codec = lfpae.load_model(STORED / "transform-v1/model").codec
     golden = write(folder, codec, trial_counts(codec, 12 * codec.window_samples))
-    assert golden.spilled_rows and golden.clipped_activations
+    assert any(map(codec.spilled_rows, golden.blocks)) and golden.clipped_activations
     return folder
 
 

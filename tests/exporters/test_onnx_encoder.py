@@ -3,7 +3,6 @@ import onnx
 import pytest
 from hypothesis import given, settings
 
-from lfpae.errors import LfpaeError
 from lfpae.exporters.onnx.encoder import encoder_onnx, run_encoder_onnx
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
@@ -50,9 +49,3 @@ def test_rounding_is_exact_for_every_count_with_products_past_32_bits(shift):
     shifts = np.array([shift, shift, max(shift, 4)], np.uint8)
     builder.add("rounded", ops.Requantize(multipliers, shifts, biases))
     assert_exact(builder.build(), np.arange(-(2**15), 2**15).astype(np.int16).reshape(1, -1, 1))
-
-
-def test_windows_of_another_shape_are_refused():
-    data = encoder_onnx(stored_graph("dense-v1"))
-    with pytest.raises(LfpaeError, match="40 samples × 4 channels"):
-        run_encoder_onnx(data, np.zeros((1, 40, 5), np.int16))

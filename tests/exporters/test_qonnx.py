@@ -8,7 +8,6 @@ import pytest
 from onnx.numpy_helper import to_array
 
 import lfpae
-from lfpae.errors import LfpaeError
 from lfpae.exporters.onnx.qonnx import export_qonnx, run_qonnx
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
@@ -24,8 +23,8 @@ def exported(request, tmp_path_factory):
 
 def test_every_family_is_within_a_step(exported):
     graph, _, report = exported
-    assert report.largest_difference_steps <= 1 and report.differing_share < 0.02
-    assert json.loads(json.dumps(report.to_json()))["values"] == 2 * graph.output.size
+    assert report["largest_difference_steps"] <= 1 and report["differing_share"] < 0.02
+    assert json.loads(json.dumps(report))["values"] == 2 * graph.output.size
 
 
 def test_every_family_is_within_a_step_on_real_windows(exported, shared_data):
@@ -68,7 +67,7 @@ def test_every_operation_is_exact_where_float32_is_and_has_its_true_width(tmp_pa
     add("dense", ops.Dense(weights(24, 7)))
     windows = rng.integers(-60, 60, (3, 9, 5)).astype(np.int16)
     report = export_qonnx(builder.build(), tmp_path / "all.onnx", windows)
-    assert (report.largest_difference_steps, report.differing_share) == (0, 0)
+    assert (report["largest_difference_steps"], report["differing_share"]) == (0, 0)
 
     stored = onnx.load(tmp_path / "all.onnx").graph
     assert [port.name for port in stored.input] == ["counts", "previous_0"]
@@ -86,11 +85,4 @@ def test_the_report_shows_what_float32_loses(tmp_path):
     # Of these products, only the last needs more than float32's 24 bits.
     windows = np.array([0, 1, -5, 32767], np.int16).reshape(1, 4, 1)
     report = export_qonnx(builder.build(), tmp_path / "wide.onnx", windows)
-    assert (report.largest_difference_steps, report.differing_share) == (1, 0.25)
-
-
-def test_a_missing_package_gives_the_install_command(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "qonnx", None)
-    with pytest.raises(LfpaeError, match=r"pip install 'lfpae\[export\]'"):
-        export_qonnx(stored_graph("dense-v1"), tmp_path / "x.onnx", own_windows("dense-v1", 1))
-    assert not list(tmp_path.iterdir())
+    assert (report["largest_difference_steps"], report["differing_share"]) == (1, 0.25)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lfpae import LfpaeError
-from lfpae.hardware.dense.datapath import DenseDatapath, run_dense
+from lfpae.hardware.dense.datapath import run_dense
 from lfpae.hardware.dense.memories import load_memories
-from lfpae.hardware.published import quoted_for_dense
+from lfpae.hardware.dense.target import quoted_for_dense
 from lfpae.integer import interpreter, ops
 from lfpae.integer.builder import GraphBuilder
 
@@ -54,7 +54,7 @@ def windows_for(graph, seed=0):
 def test_it_agrees_with_the_interpreter(channels, alpha, features, tanh, weight_bits, muf, seed):
     graph = dense_builder(channels, alpha, features, tanh, weight_bits, seed).build()
     windows = windows_for(graph, seed)
-    run = run_dense(load_memories(graph), DenseDatapath(muf), windows)
+    run = run_dense(load_memories(graph), muf, windows)
     np.testing.assert_array_equal(run.outputs, interpreter.run(graph, windows).output)
     assert run.counts.overflows == 0
 
@@ -65,7 +65,7 @@ def test_it_agrees_with_the_interpreter(channels, alpha, features, tanh, weight_
 def test_the_cycles_give_the_papers_clocks(muf, clock_hz, power_uw):
     graph = dense_builder().build()
     memories = load_memories(graph)
-    counts = run_dense(memories, DenseDatapath(muf), windows_for(graph)).counts
+    counts = run_dense(memories, muf, windows_for(graph)).counts
     assert counts.cycles / graph.window_samples * 2000 == clock_hz
     assert counts.macs == 64 * graph.window_samples
     quoted = quoted_for_dense(memories, muf, 2000)
@@ -90,19 +90,19 @@ def test_the_outputs_come_from_its_memories(memory):
     graph = dense_builder(tanh=True).build()
     memories, windows = load_memories(graph), windows_for(graph)
     faulty = replace(memories, **{memory: getattr(memories, memory) ^ 1})
-    outputs = run_dense(faulty, DenseDatapath(4), windows).outputs
+    outputs = run_dense(faulty, 4, windows).outputs
     assert (outputs != interpreter.run(graph, windows).output).any()
 
 
 def test_narrow_adders_overflow():
     graph = dense_builder().build()
     narrow = replace(load_memories(graph), sum_bits=10)
-    assert run_dense(narrow, DenseDatapath(4), windows_for(graph)).counts.overflows > 0
+    assert run_dense(narrow, 4, windows_for(graph)).counts.overflows > 0
 
 
 def test_the_trace_holds_the_latents_when_they_are_valid():
     graph = dense_builder().build()
-    run = run_dense(load_memories(graph), DenseDatapath(2), windows_for(graph), trace=True)
+    run = run_dense(load_memories(graph), 2, windows_for(graph), trace=True)
     valid = run.trace["latents_valid"][1] == 1
     assert valid[:8].tolist() == [False, False, False, True] * 2
     np.testing.assert_array_equal(run.trace["latent5"][1][valid], run.outputs[0, 0, :, 5])

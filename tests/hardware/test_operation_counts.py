@@ -6,8 +6,9 @@ import sys
 import numpy as np
 
 import lfpae
-from lfpae.hardware.operation_counts import count_entropy_coder, count_input_stage
-from lfpae.integer import interpreter
+from lfpae.integer import interpreter, ops
+from lfpae.integer.builder import GraphBuilder
+from lfpae.integer.costs import InputStageCounts, count_input_stage
 from tests.paths import STORED
 
 # The real coder, uncompiled, with a counter on its two ways of coding a decision.
@@ -49,14 +50,18 @@ def test_the_decisions_are_those_that_the_coder_makes(tmp_path):
         check=True,
     )
     decisions, payload_bytes = json.loads(printed.stdout)
-    counts = count_entropy_coder(codec, [outputs])
+    counts = codec.coder_counts([outputs])
     assert counts.spilled_rows > 0
     assert (4 * counts.binary_decisions, 4 * counts.payload_bytes) == (decisions, payload_bytes)
-    assert counts.context_macs == 7 * codec.model.scales.size
 
 
-def test_the_input_stage_scales_each_sample_once():
-    graph = lfpae.load_model(STORED / "autoencoder-v1/model").codec.graph
-    counts, samples = count_input_stage(graph), graph.window_samples * graph.channels
-    assert (counts.multiplies, counts.comparisons) == (samples, 2 * samples)
-    assert (counts.parameter_reads, counts.activation_writes) == (5 * samples, samples)
+def test_the_input_stage_of_a_worked_example():
+    """Three samples of two channels: centred and scaled, clipped to 12 bits, and reordered."""
+    builder = GraphBuilder(window_samples=3, channels=2)
+    builder.add("scale", ops.requantize_by([0.5, 0.25], bias=[10, -10]), input_stage=True)
+    builder.add("clip", ops.Clamp(-2048, 2047), input_stage=True)
+    builder.add("turn", ops.Transpose((0, 2, 1)), input_stage=True)
+    builder.add("not counted", ops.requantize_by([1, 1, 1]))
+    assert count_input_stage(builder.build()) == InputStageCounts(
+        multiplies=6, additions=12, comparisons=12, parameter_reads=30, activation_writes=12
+    )

@@ -9,10 +9,12 @@ import pytest
 
 import lfpae
 from lfpae.cli.main import main
-from lfpae.exporters import folder, raman_images, vectors
+from lfpae.exporters import vectors
 from lfpae.exporters.c import check as c_check
+from lfpae.exporters.onnx import encoder as onnx_encoder
 from lfpae.exporters.onnx import qonnx
-from lfpae.exporters.text import hex_image
+from lfpae.exporters.text import hex_image, write_image
+from lfpae.hardware.raman import target as raman
 from tests.paths import STORED
 
 QUICK = {"qonnx": False, "windows": 4}
@@ -124,6 +126,10 @@ def test_a_model_is_never_replaced(tmp_path):
             lfpae.export(source, model, overwrite=True)
 
 
+def zeroed_image(path, values, bits):
+    return write_image(path, values * (bits != 8), bits)
+
+
 def zeroed_bytes(values, bits):
     return hex_image(values * (bits != 8), bits)
 
@@ -131,9 +137,9 @@ def zeroed_bytes(values, bits):
 @pytest.mark.parametrize(
     ("module", "name", "broken", "message"),
     [
-        (raman_images, "hex_image", zeroed_bytes, "RAMAN program fails"),
+        (raman, "write_image", zeroed_image, "RAMAN program fails"),
         (vectors, "hex_image", zeroed_bytes, "C encoder fails"),
-        (folder, "run_encoder_onnx", lambda data, windows: windows, "encoder.onnx fails"),
+        (onnx_encoder, "run_encoder_onnx", lambda data, windows: windows, "encoder.onnx fails"),
     ],
 )
 def test_a_wrong_file_stops_the_export(tmp_path, monkeypatch, module, name, broken, message):

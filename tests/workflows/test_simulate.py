@@ -8,10 +8,12 @@ from vcd.reader import TokenKind, tokenize
 import lfpae
 from lfpae import LfpaeError
 from lfpae.cli.main import main
-from lfpae.hardware import simulation
+from lfpae.hardware.dense import target as dense
+from lfpae.hardware.target import TARGETS as TARGET_CLASSES
 from lfpae.integer import interpreter
 from lfpae.reports.simulation_text import simulation_rows
-from lfpae.workflows.common.targets import hardware_settings
+from lfpae.settings import group_choices
+from lfpae.workflows.common.targets import choose_target
 from tests.paths import STORED
 
 TARGETS = {
@@ -47,9 +49,14 @@ def test_each_family_runs_bit_exactly_on_its_own_target(name, target, capsys):
 
 def test_the_users_hardware_wins():
     model = lfpae.load_model(stored("dense-v1")[0])
-    assert hardware_settings(model, "simulate", {"hardware.muf": 2})["hardware"]["muf"] == 2
-    chosen = hardware_settings(model, "simulate", {"hardware": "raman_extended"}, hardware="raman")
-    assert chosen["hardware"]["name"] == "raman_extended"
+    assert choose_target(model, "simulate", {"hardware.muf": 2}, None)[0].muf == 2
+    own = {"hardware": "raman_extended", "hardware.name": "mine"}
+    target, _ = choose_target(model, "simulate", own, "raman")
+    assert (target.name, target.title) == ("mine", "RAMAN with extensions")
+
+
+def test_each_hardware_choice_has_a_target():
+    assert group_choices("simulate")["hardware"] == sorted(TARGET_CLASSES)
 
 
 def test_the_coders_bytes_are_those_of_evaluate():
@@ -94,8 +101,8 @@ def test_a_wrong_output_fails_the_command(monkeypatch, capsys):
         outputs[0, 0, 0, 0] += 1
         return replace(run, outputs=outputs)
 
-    run_dense = simulation.run_dense
-    monkeypatch.setattr(simulation, "run_dense", faulty)
+    run_dense = dense.run_dense
+    monkeypatch.setattr(dense, "run_dense", faulty)
     assert command("dense-v1", "windows=2", "--json") == 1
     facts = json.loads(capsys.readouterr().out)
     assert (facts["bit_exact"], facts["mismatched_outputs"]) == (False, 1)

@@ -75,7 +75,7 @@ class LatentCodec(Codec):
         super().start_encoding(options)  # refuses what a fixed rate cannot do
         return self.encode_block
 
-    def decode_latents(self, payload: bytes, samples: int) -> np.ndarray:
+    def decoder_input(self, payload: bytes, samples: int) -> np.ndarray:
         """(windows, latents) exactly as the encoder made them; frames not sent repeat the last."""
         windows, last = -(-samples // self.window_samples), self._last_latents(samples)
         expected = (windows - 1) * self.packet_bytes + packed_bytes(last, self.latent_bits)
@@ -88,10 +88,10 @@ class LatentCodec(Codec):
         words = unpack_values(rows.reshape(windows, -1), self.latent_count, self.latent_bits)
         final_frame = words[-1, last - self._frame_latents : last]
         words[-1, last:] = np.resize(final_frame, self.latent_count - last)
-        return self._from_words(words)
+        return self._from_words(words).astype(np.float32)
 
     def decode_block(self, payload: bytes, samples: int) -> np.ndarray:
-        latents = self.decode_latents(payload, samples).astype(np.float32)
+        latents = self.decoder_input(payload, samples)
         counts = to_counts(
             self._decode(latents), (len(latents), self.window_samples, self.channels)
         )

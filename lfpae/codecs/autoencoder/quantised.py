@@ -1,20 +1,19 @@
 """A quantised autoencoder: the integer graph's latents, packed at their width."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.autoencoder.latents import LatentCodec
-from lfpae.codecs.base import CodecParts
+from lfpae.codecs.base import CodecParts, EncodeOptions
+from lfpae.codecs.graph import CCoder, GraphCodec
 from lfpae.errors import LfpaeError
-from lfpae.integer import costs
-from lfpae.integer.executor import Executor
 from lfpae.integer.graph import Graph
 from lfpae.integer.storage import graph_from_stored, graph_to_stored
 
 
-class AutoencoderCodec(LatentCodec):
+class AutoencoderCodec(LatentCodec, GraphCodec):
     """The latents are in two's complement if `signed`."""
 
     kind = "autoencoder"
@@ -34,7 +33,6 @@ class AutoencoderCodec(LatentCodec):
         if not (least <= low and high < least + 2**latent_bits):
             raise LfpaeError(f"Latents from {low} to {high} do not fit in {latent_bits} bits.")
         self.graph, self.signed = graph, signed
-        self.executor = Executor(graph)
 
     def _encode(self, windows: np.ndarray, first: int = 0) -> tuple[np.ndarray, int, int]:
         result = self.executor.run(windows, first)
@@ -44,12 +42,10 @@ class AutoencoderCodec(LatentCodec):
     def _from_words(self, words: np.ndarray) -> np.ndarray:
         return words - (words >> (self.latent_bits - 1) << self.latent_bits) * self.signed
 
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {
-            "parameter_bytes": costs.parameter_bytes(self.graph),
-            "input_stage_bytes": costs.parameter_bytes(self.graph, input_stage=True),
-            "macs": costs.macs(self.graph),
-        }
+    def c_coder(self, options: EncodeOptions) -> CCoder:
+        packing = {"PAYLOAD_BYTES": self.packet_bytes, "LATENT_BITS": self.latent_bits}
+        frame = {"FRAME_SAMPLES": self.frame_samples, "FRAME_LATENTS": self._frame_latents}
+        return CCoder(("latents",), packing | frame)
 
     def save(self) -> CodecParts:
         graph, arrays = graph_to_stored(self.graph)

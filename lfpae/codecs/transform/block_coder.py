@@ -9,11 +9,9 @@ import numpy as np
 from lfpae.codecs.transform.coefficient_model import TRAINED_STEP, CoefficientModel
 from lfpae.codecs.transform.contexts import Memory, new_memory, new_scratch
 from lfpae.codecs.transform.window_coder import TRACE_FIELDS, Windows, code_windows
+from lfpae.entropy.levels import MOST_BYTES_A_LEVEL
 from lfpae.entropy.range_coder import new_state
 from lfpae.errors import LfpaeError
-
-# Ten unary decisions at 13 bits, 57 of Exp-Golomb, 24 low bits and a sign come to under 27 bytes.
-_MOST_BYTES_A_VALUE = 28
 
 
 class BlockCoder:
@@ -56,7 +54,8 @@ class BlockCoder:
         """A packet for each row of the graph's `outputs`: coefficients, then rows to spill."""
         rows = outputs[:, self._count :].reshape(len(outputs), self._rows, self.spill_channels)
         windows = self._windows(outputs[:, : self._count], rows, step, traced)
-        data = np.empty(_MOST_BYTES_A_VALUE * (outputs.size + len(outputs) * self._rows), np.uint8)
+        values = outputs.size + len(outputs) * (self._rows + 1)
+        data = np.empty(MOST_BYTES_A_LEVEL * values, np.uint8)
         code_windows(
             self.model, new_state(reading=False), data, self.memory, self._scratch, windows
         )

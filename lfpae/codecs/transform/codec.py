@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -10,12 +11,13 @@ import numpy as np
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import (
     BlockEncoder,
-    Codec,
     CodecParts,
     EncodedBlock,
     EncodeOptions,
     PacketDecoder,
 )
+from lfpae.codecs.graph import CCoder, CoderCounts, GraphCodec
+from lfpae.codecs.transform import on_chip
 from lfpae.codecs.transform.block_coder import BlockCoder
 from lfpae.codecs.transform.coefficient_model import (
     STORED_NAMES,
@@ -23,13 +25,11 @@ from lfpae.codecs.transform.coefficient_model import (
     check,
     model_bytes,
 )
-from lfpae.codecs.transform.decoding import WindowDecoder
+from lfpae.codecs.transform.decoding import WindowDecoder, decoder_input
 from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, PacketCoder
 from lfpae.codecs.transform.rate_control import RateController
 from lfpae.codecs.transform.window_coder import Windows
 from lfpae.errors import LfpaeError
-from lfpae.integer import costs
-from lfpae.integer.executor import Executor
 from lfpae.integer.graph import Graph
 from lfpae.integer.interpreter import to_windows
 from lfpae.integer.storage import graph_from_stored, graph_to_stored
@@ -48,7 +48,7 @@ class TransformDesign:
     lookahead_windows: int
 
 
-class TransformCodec(Codec):
+class TransformCodec(GraphCodec):
     """The graph gives each window's coefficients and, if rows may spill, the rows themselves."""
 
     kind = "transform"
@@ -70,7 +70,6 @@ class TransformCodec(Codec):
         self.graph, self.model, self.design = graph, model, design
         self.channels, self.window_samples = graph.channels, graph.window_samples
         self.block_samples = int(design.block_windows) * graph.window_samples
-        self.executor = Executor(graph)
         self.chain_windows = int(design.block_windows)
         self.lookahead_windows = int(bool(design.lookahead_windows) and self.chain_windows > 1)
         self._decoder = decoder
@@ -130,16 +129,31 @@ class TransformCodec(Codec):
 
         return decode
 
+    def decoder_input(self, payload: bytes, samples: int) -> np.ndarray:
+        return decoder_input(self.new_block().decode(payload, -(-samples // self.window_samples)))
+
+    def coder_constants(self) -> dict[str, np.ndarray]:
+        return self.model.stored()
+
+    @property
+    def coder_bytes(self) -> int:
+        return model_bytes(self.model)
+
+    def c_coder(self, options: EncodeOptions) -> CCoder:
+        return on_chip.c_coder(self.new_block(), self.packet_coder(options))
+
+    def coder_counts(self, blocks: Sequence[np.ndarray]) -> CoderCounts:
+        return on_chip.coder_counts(self.new_block(), blocks)
+
+    def spilled_rows(self, block: EncodedBlock) -> int:
+        return int(self.new_block().decode(block.payload, len(block.packets)).spilled.sum())
+
     def describe(self) -> dict[str, Any]:
         graph, design = self.graph, self.design
         latency_windows = 1 + self.lookahead_windows
         return super().describe() | {
             "trained_ratio": design.trained_ratio,
             "target": "RAMAN with extensions" if graph.accumulator_bits > 24 else "RAMAN",
-            "parameter_bytes": costs.parameter_bytes(graph) + model_bytes(self.model),
-            "entropy_coder_bytes": model_bytes(self.model),
-            "input_stage_bytes": costs.parameter_bytes(graph, input_stage=True),
-            "macs": costs.macs(graph),
             "coefficients": self.model.scales.size,
             "band_rows": self.model.band_rows.tolist(),
             "band_components": self.model.band_components.tolist(),

@@ -63,6 +63,10 @@ class RateController:
         most = drained + self.capacity - self.fill
         return least >> FRACTION_BITS, most >> FRACTION_BITS
 
+    def longest(self, samples: int) -> int:
+        """The most that `limits` can ever allow."""
+        return self._drained(samples) + self.capacity >> FRACTION_BITS
+
     def sent(self, packet_bytes: int, samples: int) -> None:
         fill = self.fill + (packet_bytes << FRACTION_BITS) - self._drained(samples)
         self.fill = min(max(fill, 0), self.capacity)

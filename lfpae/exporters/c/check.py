@@ -1,18 +1,39 @@
-"""Builds an export's test bench with this machine's compiler, and runs it."""
+"""Exports the C encoder with its vectors, and runs its test bench with this machine's compiler."""
 
 import shutil
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from lfpae.errors import LfpaeError
-from lfpae.exporters.vectors import VECTORS
+from lfpae.exporters.base import Exporter, ExportJob, unverified
+from lfpae.exporters.c.encoder import write_c_encoder
+from lfpae.exporters.vectors import VECTORS, write_vectors
+from lfpae.integer.storage import graph_to_stored
 
 _COMPILERS = ("cc", "gcc", "clang")
 _PROBE = "#include <stdio.h>\nint main(void) { return 0; }\n"
 
 
-def check_c(folder: Path) -> bool:
+def _write(job: ExportJob) -> str | None:
+    golden, graph = job.golden, job.golden.codec.graph
+    arrays, job.manifest["c"] = write_c_encoder(job.folder / "c", golden.codec, golden.options)
+    job.manifest["graph"] = graph_to_stored(graph)[0]
+    vectors = write_vectors(job.folder, golden, arrays)
+    for node, vector in zip(job.manifest["graph"]["nodes"], vectors, strict=True):
+        tensor = graph.tensors[node["name"]]
+        node |= {"shape": tensor.shape, "range": tensor.range, "vector": vector}
+    no_compiler = "no C compiler works here. Run `make check` in c/ where one does."
+    return None if _check(job.folder) else no_compiler
+
+
+_FILES = {
+    "c/": "The encoder in C99, from samples to link packets, with its test bench",
+    "vectors/": "Golden vectors: `counts.hex`, each layer's output, and `packets.hex`",
+}
+C_ENCODER = Exporter("c", "C encoder", _FILES, _write)
+
+
+def _check(folder: Path) -> bool:
     """False if there is no working compiler. Raises LfpaeError if the C misses its vectors."""
     compiler = next(filter(None, map(shutil.which, _COMPILERS)), None)
     if compiler is None:
@@ -27,13 +48,6 @@ def check_c(folder: Path) -> bool:
         if failure := unbuilt or _failure(program, folder / VECTORS):
             raise unverified("The C encoder", failure)
     return True
-
-
-def unverified(what: str, detail: str = "it differs from the integer graph") -> LfpaeError:
-    return LfpaeError(
-        f"{what} fails its check, so nothing was exported: {detail}.\n"
-        "This is a fault in lfpae. Please report it."
-    )
 
 
 def _failure(*command: str | Path) -> str | None:

@@ -4,17 +4,16 @@ Every tensor is int32, which the graph proves to be enough. ONNX's quantised ope
 they take only 8 bits, round ties to even, and can saturate on a CPU without VNNI.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, assert_never
 
 import numpy as np
 import onnxruntime
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from lfpae.errors import LfpaeError
+from lfpae.exporters.base import Exporter, ExportJob, unverified
 from lfpae.integer import ops
 from lfpae.integer.graph import INPUT, Graph
-from lfpae.integer.rescale import Rescale
 
 OUTPUT = "latents"
 # Both are fixed, so that the bytes do not depend on the installed onnx.
@@ -67,12 +66,12 @@ class _Writer:
         return reduce(lambda left, right: self.node(operator, left, right), terms)
 
     def requantize(self, op: ops.Requantize, x: str) -> str:
-        by = Rescale.of(len(op.multiplier), op, None)
+        multiplier, offset, shift = op.terms()
         x = self.node("Cast", x, to=TensorProto.INT64)
-        x = self.node("Mul", x, self.constant(by.multiplier))
-        x = self.node("Add", x, self.constant(by.offset))
+        x = self.node("Mul", x, self.constant(multiplier))
+        x = self.node("Add", x, self.constant(offset))
         # Div rounds towards zero. Mod is never negative here, so taking it off first gives a floor.
-        divisor = self.constant(1 << by.shift)
+        divisor = self.constant(1 << shift)
         x = self.node("Sub", x, self.node("Mod", x, divisor))
         return self.node("Cast", self.node("Div", x, divisor), to=TensorProto.INT32)
 
@@ -151,14 +150,14 @@ def run_encoder_onnx(data: bytes, windows: np.ndarray) -> np.ndarray:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     session = onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])
-    check_windows(windows, *session.get_inputs()[0].shape[1:])
     return session.run([OUTPUT], {INPUT: np.ascontiguousarray(windows)})[0]
 
 
-def check_windows(windows: np.ndarray, window_samples: int, channels: int) -> None:
-    fits = windows.dtype == np.int16 and windows.shape[1:] == (window_samples, channels)
-    if not (fits and len(windows)):
-        raise LfpaeError(
-            f"The encoder takes one or more windows of {window_samples} samples × {channels} "
-            f"channels, as int16. It was given {windows.shape} of {windows.dtype}."
-        )
+def _write(job: ExportJob) -> None:
+    (path := job.folder / "encoder.onnx").write_bytes(encoder_onnx(job.golden.codec.graph))
+    if not job.golden.matches(partial(run_encoder_onnx, path.read_bytes())):
+        raise unverified(path.name)
+
+
+_FILES = {"encoder.onnx": "The integer graph, bit for bit: int16 `counts` to int32 `latents`"}
+ONNX_ENCODER = Exporter("encoder_onnx", "ONNX encoder", _FILES, _write)

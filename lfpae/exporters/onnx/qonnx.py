@@ -1,16 +1,14 @@
 """The encoder as QONNX, the format that FINN and hls4ml read, and its distance from the graph."""
 
 import warnings
-from dataclasses import asdict, dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from lfpae.errors import LfpaeError
-from lfpae.exporters.onnx.encoder import OUTPUT, check_windows
-from lfpae.files import atomic_files
+from lfpae.exporters.base import Exporter, ExportJob
+from lfpae.exporters.manifest import QonnxDistance
+from lfpae.exporters.onnx.encoder import OUTPUT
 from lfpae.integer import interpreter
 from lfpae.integer.graph import INPUT, Graph
 
@@ -18,43 +16,36 @@ _PACKAGES = ("qonnx", "onnxoptimizer")
 _OPSET = 13
 
 
-@dataclass(frozen=True)
-class QonnxReport:
-    """How far the file, run by qonnx's executor in float32, lies from the integer graph."""
-
-    windows: int
-    values: int
-    # A step is one unit of the graph's integer output.
-    largest_difference_steps: int
-    differing_share: float
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
-
-
-def require_qonnx() -> None:
-    """Refuse, before any long work, if the optional packages are not installed."""
+def _write(job: ExportJob) -> str | None:
+    if not job.settings.qonnx:
+        return "qonnx=false."
     if missing := [name for name in _PACKAGES if find_spec(name) is None]:
-        raise LfpaeError(
-            f"The QONNX export needs {' and '.join(missing)}. Run: pip install 'lfpae[export]'"
-        )
+        return f"The QONNX export needs {' and '.join(missing)}. Run: pip install 'lfpae[export]'"
+    graph, windows = job.golden.codec.graph, job.golden.windows
+    job.manifest["qonnx"] = export_qonnx(graph, job.folder / "encoder.qonnx.onnx", windows)
+    return None
 
 
-def export_qonnx(graph: Graph, path: Path, windows: np.ndarray) -> QonnxReport:
-    """Write the file, replacing any at `path`, and run it on one block of int16 `windows`.
+_FILES = {"encoder.qonnx.onnx": "The encoder for FINN and hls4ml, in float32"}
+QONNX = Exporter("qonnx", "QONNX encoder", _FILES, _write)
+
+
+def export_qonnx(graph: Graph, path: Path, windows: np.ndarray) -> QonnxDistance:
+    """Write the file, and run it on one block of int16 `windows`.
 
     It takes `counts`, (1, samples, channels), to `latents`, (1, height, width, channels). Delay k
     adds an input `previous_k`: zeros in a block's first window, and then the last `next_k`.
     """
-    require_qonnx()
-    check_windows(windows, graph.window_samples, graph.channels)
-    with atomic_files([Path(path)], overwrite=True) as (partial,), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The libraries warn of their own internals.
-        partial.write_bytes(_qonnx_bytes(graph))
-        outputs = run_qonnx(partial.read_bytes(), windows)
+        path.write_bytes(_qonnx_bytes(graph))
+        outputs = run_qonnx(path.read_bytes(), windows)
     distance = np.abs(outputs - interpreter.run(graph, windows).output)
-    return QonnxReport(
-        len(windows), distance.size, int(np.ceil(distance.max())), float((distance > 0).mean())
+    return QonnxDistance(
+        windows=len(windows),
+        values=distance.size,
+        largest_difference_steps=int(np.ceil(distance.max())),
+        differing_share=float((distance > 0).mean()),
     )
 
 

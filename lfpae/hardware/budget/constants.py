@@ -2,15 +2,17 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from lfpae import checks
+from lfpae.checks import between
+from lfpae.schema import checked
 from lfpae.settings import flatten
 
 BY_USER = "set by the user"
 
 # Far beyond any implant, and narrow enough that no product of them overflows.
-_LEAST, _MOST = 1e-24, 1e12
+_Positive = Annotated[float, between(1e-24, 10**12)]
+_AtLeast0 = Annotated[float, between(0, 10**12)]
 
 
 @dataclass(frozen=True)
@@ -54,27 +56,22 @@ class Constants:
         return sorted(key for key in unused if key != _source_key(key))
 
     def positive(self, key: str) -> float:
-        return self._use(key, _within(self._values[key], key, _LEAST))
+        return self._use(key, _Positive)
 
     def at_least_0(self, key: str) -> float:
-        return self._use(key, _within(self._values[key], key, 0))
+        return self._use(key, _AtLeast0)
 
     def whole(self, key: str, most: int) -> int:
-        return self._use(key, checks.whole(self._values[key], key, 1, most))
+        return self._use(key, Annotated[int, between(1, most)])
 
     def each_at_least_0(self, key: str) -> list[float]:
-        return self._use(key, [_within(value, f"Each of {key}", 0) for value in self._values[key]])
+        return self._use(key, list[_AtLeast0])
 
-    def _use(self, key: str, value: Any) -> Any:
+    def _use(self, key: str, kind: Any) -> Any:
+        value = checked(kind, self._values[key], key)
         self.used[key] = Constant(value, self.source(key), key in self._given)
         return value
 
 
 def _source_key(key: str) -> str:
     return f"{key.rpartition('.')[0]}.source"
-
-
-def _within(value: Any, what: str, least: float) -> float:
-    if not least <= checks.number(value, what) <= _MOST:
-        raise checks.refusal(what, f"from {least:g} to {_MOST:g}", value)
-    return float(value)

@@ -5,41 +5,13 @@ section V: normalisers, then MUF banks, each of multipliers, an adder tree, a bi
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
-from lfpae import checks
 from lfpae.hardware.dense.memories import SCALE_WORD_BYTES, DenseMemories, scaled, wrapped
-from lfpae.hardware.energy import Operations
-
-Trace = dict[str, tuple[int, np.ndarray]]
-
-_MOST_BANKS = 1024
-_FASTEST_HZ = 1e11
-
-
-@dataclass(frozen=True)
-class DenseDatapath:
-    # The multiplier unfolding factor: weighted sums in each cycle.
-    muf: int
-    # None for the lowest that keeps up.
-    clock_hz: float | None = None
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        clock_hz = settings["clock_hz"]
-        if clock_hz is not None:
-            clock_hz = checks.number(clock_hz, "hardware.clock_hz")
-            if not 1 <= clock_hz <= _FASTEST_HZ:
-                raise checks.refusal("hardware.clock_hz", f"from 1 to {_FASTEST_HZ:g}", clock_hz)
-        return cls(checks.whole(settings["muf"], "hardware.muf", 1, _MOST_BANKS), clock_hz)
-
-    @property
-    def title(self) -> str:
-        return f"Dense datapath, MUF {self.muf}"
+from lfpae.hardware.simulation import Trace
+from lfpae.integer.costs import Operations
 
 
 @dataclass(frozen=True)
@@ -74,7 +46,6 @@ class DenseRun:
     # (windows, 1, samples, outputs), as the interpreter's.
     outputs: np.ndarray
     counts: DenseCounts
-    # Of the first window: each signal's width, and its value in each cycle.
     trace: Trace
 
 
@@ -144,10 +115,10 @@ class _Chip:
 
 
 def run_dense(
-    memories: DenseMemories, datapath: DenseDatapath, windows: np.ndarray, trace: bool = False
+    memories: DenseMemories, muf: int, windows: np.ndarray, trace: bool = False
 ) -> DenseRun:
     """`windows` is (windows, samples, channels) of counts."""
-    chip = _Chip(memories, datapath.muf, len(windows))
+    chip = _Chip(memories, muf, len(windows))
     outputs, history = [], defaultdict(list)
     while chip.sample < windows.shape[1]:
         chip.tick(windows[:, chip.sample].astype(np.int64))

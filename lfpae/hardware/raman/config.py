@@ -1,70 +1,52 @@
 """The accelerator's array, memories, clock and extensions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
 
-from lfpae.errors import LfpaeError
+from lfpae.checks import between, one_of
 from lfpae.integer.sparsity import LANES
+from lfpae.schema import Checked, parse
+from lfpae.settings import compose_settings
 
 EXTENSIONS = ("wide_activations", "transposed_addressing", "delay_line")
 MEMORIES = ("activation_bytes", "cache_bytes", "parameter_bytes", "instruction_bytes")
-_LIMITS = {
-    "clock_hz": (1, 10**11),
-    "rows": (1, 256),
-    "columns": (1, 256),
-    "partial_sum_bits": (16, 32),
-    "post_lanes": (1, 256),
-    "port_bytes": (1, 256),
-    "pass_overhead_cycles": (0, 1024),
-} | dict.fromkeys(MEMORIES, (1, 2**28))
+MOST_BYTES = 2**28
+_Bytes = Annotated[int, between(1, MOST_BYTES)]
+_Width = Annotated[int, between(1, 256)]
 
 
 @dataclass(frozen=True)
-class Raman:
+class Raman(Checked):
     """conf/hardware/raman.yaml explains each field."""
 
+    section = "hardware"
+
     name: str
-    clock_hz: float
-    rows: int
-    columns: int
-    partial_sum_bits: int
-    post_lanes: int
-    port_bytes: int
-    activation_bytes: int
-    cache_bytes: int
-    parameter_bytes: int
-    instruction_bytes: int
-    pass_overhead_cycles: int
+    clock_hz: Annotated[float, between(1, 10**11)]
+    rows: _Width
+    columns: _Width
+    partial_sum_bits: Annotated[int, between(16, 32)]
+    post_lanes: _Width
+    port_bytes: _Width
+    activation_bytes: _Bytes
+    cache_bytes: _Bytes
+    parameter_bytes: _Bytes
+    instruction_bytes: _Bytes
+    pass_overhead_cycles: Annotated[int, between(0, 1024)]
     wide_activations: bool
     transposed_addressing: bool
     delay_line: bool
 
-    def __post_init__(self) -> None:
-        for key, (least, most) in _LIMITS.items():
-            if not least <= (value := getattr(self, key)) <= most:
-                raise LfpaeError(f"hardware.{key} must be from {least} to {most:,}, not {value}.")
-
     @classmethod
     def from_settings(cls, hardware: Mapping[str, Any]) -> Self:
-        if missing := [field.name for field in fields(cls) if field.name not in hardware]:
-            raise LfpaeError(
-                f"These hardware settings are not RAMAN's: they have no {missing[0]}. "
-                "Use hardware=raman or hardware=raman_extended."
-            )
-        return cls(**{field.name: hardware[field.name] for field in fields(cls)})
+        return parse(cls, hardware, cls.section)
 
     @classmethod
     def preset(cls, name: str = "raman") -> Self:
         """`raman` or `raman_extended`. Change it with `dataclasses.replace`."""
-        from hydra import compose
-
-        from lfpae.settings import own_hydra
-
-        if name not in ("raman", "raman_extended"):
-            raise LfpaeError(f"There is no RAMAN preset {name!r}. Use raman or raman_extended.")
-        with own_hydra():
-            return cls.from_settings(compose(f"hardware/{name}").hardware)
+        one_of("raman", "raman_extended")(name, "A RAMAN preset")
+        return cls.from_settings(compose_settings("simulate", hardware=name)["hardware"])
 
     @property
     def title(self) -> str:

@@ -1,6 +1,7 @@
 """Runs a program on a block of windows, cycle by cycle."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from lfpae.hardware.raman.controller import run_window
 from lfpae.hardware.raman.instructions import Field, decode
 from lfpae.hardware.raman.machine import Count, Fault, Machine, Register, State
 from lfpae.hardware.raman.program import Program
-from lfpae.hardware.raman.results import LayerStats, RamanRun
+from lfpae.hardware.simulation import LayerStats, Trace
 from lfpae.integer.graph import INPUT, Graph
 from lfpae.integer.interpreter import apply
 
@@ -20,6 +21,15 @@ _FAULTS = {
     Fault.OUTSIDE_MEMORY: "used address {}, which is outside a memory",
     Fault.CACHE_TOO_SMALL: "needs {} bytes in the cache at once",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class RamanRun:
+    # (windows, height, width, channels), as the interpreter's.
+    outputs: np.ndarray
+    window_cycles: np.ndarray
+    layers: tuple[LayerStats, ...]
+    trace: Trace | None = None
 
 
 def _checked_inputs(inputs: np.ndarray, receive: np.ndarray) -> np.ndarray:
@@ -52,7 +62,7 @@ def _layer_stats(program: Program, raman: Raman, counts: np.ndarray) -> tuple[La
     )
 
 
-def _signals(m: Machine, raman: Raman) -> dict[str, tuple[int, np.ndarray]]:
+def _signals(m: Machine, raman: Raman) -> Trace:
     address_bits = raman.activation_bytes.bit_length()
     widths = {
         Register.LAYER: len(m.counts).bit_length(),

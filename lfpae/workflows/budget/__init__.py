@@ -1,9 +1,9 @@
 """Estimate each signal's power, and how many of its channels an implant can send."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from lfpae import checks
+from lfpae.checks import between
 from lfpae.container.model_folder import ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
 from lfpae.hardware.budget.constants import Constant, Constants
@@ -17,10 +17,16 @@ from lfpae.hardware.budget.signals import (
     spike_band_signal,
 )
 from lfpae.hardware.budget.spread import DRAWS
-from lfpae.settings import Overrides, Settings, compose_settings, override_names
+from lfpae.schema import parse
+from lfpae.settings import Overrides, compose_settings, override_names
 from lfpae.workflows.common.inputs import RecordingLike, open_for_model
 
-_MOST_CHANNELS = 10**9
+
+@dataclass(frozen=True)
+class Questions:
+    # The draws cannot tell a smaller probability from none.
+    max_overrun: Annotated[float, between(1 / DRAWS, 0.5)]
+    channels: Annotated[int, between(1, 10**9)] | None
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ def budget(
     chosen = compose_settings("budget", settings, preset=preset, channels=channels)
     given = override_names(settings)
     _refuse_idle_settings(given, model is not None, recording is not None)
-    max_overrun, asked = _questions(chosen)
+    asked = parse(Questions, chosen)
     constants = Constants(chosen, given)
     implant = Implant.from_constants(constants)
     own = None
@@ -117,8 +123,8 @@ def budget(
         notes.append(f"Nothing here depends on {', '.join(unused)}, so setting it changes nothing.")
     return BudgetResult(
         preset=str(chosen["preset_name"]),
-        max_overrun=max_overrun,
-        signals={signal.name: _line(signal, implant, max_overrun, asked) for signal in signals},
+        max_overrun=asked.max_overrun,
+        signals={signal.name: _line(signal, implant, asked) for signal in signals},
         notes=tuple(notes),
         _implant=implant,
         _model=own.facts if own else None,
@@ -137,19 +143,9 @@ def _refuse_idle_settings(given: set[str], has_model: bool, has_recording: bool)
             raise LfpaeError(f"{key} applies to a model. Give one: lfpae budget MODEL")
 
 
-def _questions(chosen: Settings) -> tuple[float, int | None]:
-    max_overrun, channels = chosen["max_overrun"], chosen["channels"]
-    # The draws cannot tell a smaller probability from none.
-    if not 1 / DRAWS <= max_overrun <= 0.5:
-        raise checks.refusal("max_overrun", f"from {1 / DRAWS:g} to 0.5", max_overrun)
-    if channels is not None:
-        channels = checks.whole(channels, "channels", 1, _MOST_CHANNELS)
-    return float(max_overrun), channels
-
-
-def _line(signal: Signal, implant: Implant, max_overrun: float, asked: int | None) -> BudgetLine:
+def _line(signal: Signal, implant: Implant, asked: Questions) -> BudgetLine:
     channels, array = implant.channels(signal), signal.array_channels
-    at_channels = channels if asked is None else -(-asked // array) * array
+    at_channels = channels if asked.channels is None else -(-asked.channels // array) * array
     return BudgetLine(
         title=signal.title,
         bps=signal.channel_bps,
@@ -167,7 +163,7 @@ def _line(signal: Signal, implant: Implant, max_overrun: float, asked: int | Non
         arrays=channels // array,
         limit=implant.binding_limit(signal),
         spread=signal.rate.kind,
-        safe_channels=implant.safe_channels(signal, max_overrun),
+        safe_channels=implant.safe_channels(signal, asked.max_overrun),
         at_channels=at_channels,
         total_mw=implant.total_uw(signal, at_channels) / 1e3,
         total_mbps=at_channels * signal.channel_bps / 1e6,

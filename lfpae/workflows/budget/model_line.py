@@ -1,12 +1,13 @@
 """A model's line in a budget: its measured rate, and its simulated or assumed power."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from lfpae import checks
 from lfpae.codecs.base import encode_options
+from lfpae.codecs.graph import GraphCodec
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.hardware.budget.constants import Constants
@@ -14,18 +15,25 @@ from lfpae.hardware.budget.front_end import FrontEndPower
 from lfpae.hardware.budget.signals import Signal
 from lfpae.hardware.budget.spread import Drawn, Fixed, Peak, Spread, Unknown
 from lfpae.link.packet import framed_bytes
-from lfpae.progress import progress_bar
 from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.synthetic import synthetic_recording
 from lfpae.reports.text import labelled
+from lfpae.schema import parse
 from lfpae.settings import Settings
+from lfpae.workflows.common.encoding import encoded_blocks
 from lfpae.workflows.common.provenance import was_trained_on
 from lfpae.workflows.simulate import simulate
 
 # Enough for a mean: only zero-skipping and the entropy coder's decisions depend on the data.
 _SIMULATED_WINDOWS = 16
 _FEW_RATES = 100
+
+
+@dataclass(frozen=True)
+class Sending:
+    framing: bool
+    buffer_windows: Annotated[int, checks.between(1, 10**9)]
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,7 @@ def model_line(
         rate=rate,
         rate_basis="measured",
         rate_source=f"on {labelled(measured_on, synthetic)}, {framing} packet framing",
-        front_end=FrontEndPower.from_constants(constants, "events" if _is_event(model) else raw),
+        front_end=FrontEndPower.from_constants(constants, model.codec.own_chip or raw),
         processing_uw=processing_uw,
         processing_source=processing_source,
         array_channels=model.signal.channels,
@@ -72,11 +80,6 @@ def model_line(
         "simulated": simulated,
     }
     return ModelLine(signal, facts, tuple(notes))
-
-
-def _is_event(model: Model) -> bool:
-    """Such a model is the chip of He et al., which has its own ADCs."""
-    return model.parts.kind == "event"
 
 
 def _sent_bytes(payload_bytes: int, framing: bool) -> int:
@@ -107,17 +110,15 @@ def _stored_rate(model: Model, framing: bool) -> tuple[Spread, str, bool]:
 def _measured_rate(
     model: Model, recording: Recording, settings: Settings, notes: list[str]
 ) -> Spread:
-    buffered = checks.whole(settings["model"]["buffer_windows"], "model.buffer_windows", 1, 10**9)
-    encode = model.codec.start_encoding(encode_options(settings))
-    framing, total_bytes = settings["model"]["framing"], 0
+    sending = parse(Sending, settings["model"], "model")
+    buffered, total_bytes = sending.buffer_windows, 0
     # A segment's last window may be short of samples, which is no part of the spread.
     full_window_bytes: list[int] = []
-    with progress_bar("Measuring", recording.samples) as bar:
-        for counts in recording.chunks(model.codec.block_samples):
-            sizes = [_sent_bytes(len(packet), framing) for packet in encode(counts).packets]
-            total_bytes += sum(sizes)
-            full_window_bytes += sizes[: len(counts) // model.codec.window_samples]
-            bar.update(len(counts))
+    options = encode_options(settings)
+    for counts, block in encoded_blocks(model.codec, recording, options, "Measuring"):
+        sizes = [_sent_bytes(len(packet), sending.framing) for packet in block.packets]
+        total_bytes += sum(sizes)
+        full_window_bytes += sizes[: len(counts) // model.codec.window_samples]
     mean_bps = 8 * total_bytes * recording.fs_hz / recording.samples
     if not mean_bps:
         raise LfpaeError(f"The model sends nothing for {recording.name}. Give another recording.")
@@ -144,9 +145,9 @@ def _processing(
     """Microwatts a channel, their source, and the simulator's estimate if that is the source."""
     if constants.has(key := "model.processing.uw"):
         return constants.at_least_0(key), constants.source(key), None
-    if _is_event(model):
-        return constants.at_least_0(key := "events.processing.uw"), constants.source(key), None
-    if getattr(model.codec, "graph", None) is None:
+    if chip := model.codec.own_chip:
+        return constants.at_least_0(key := f"{chip}.processing.uw"), constants.source(key), None
+    if not isinstance(model.codec, GraphCodec):
         pj_per_sample = constants.at_least_0(key := "model.unsimulated.pj_per_sample")
         notes.append(
             f"lfpae has no model of hardware for {model.name}, so its processing power is another "

@@ -1,13 +1,14 @@
 """One walk through a recording's blocks, which gives every file and every reported rate."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from lfpae.codecs.base import EncodeOptions
+from lfpae.codecs.base import Codec, EncodedBlock, EncodeOptions
 from lfpae.container.lfpz import Header, write_lfpz
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
@@ -63,6 +64,17 @@ class Encoding:
         }
 
 
+def encoded_blocks(
+    codec: Codec, recording: Recording, options: EncodeOptions, label: str
+) -> Generator[tuple[np.ndarray, EncodedBlock], None, None]:
+    """Each block's counts and packets, in order, under a progress bar."""
+    encode = codec.start_encoding(options)
+    with progress_bar(label, recording.samples) as bar:
+        for counts in recording.chunks(codec.block_samples):
+            yield counts, encode(counts)
+            bar.update(len(counts))
+
+
 def encode_recording(
     model: Model,
     recording: Recording,
@@ -80,15 +92,14 @@ def encode_recording(
             f"{recording.name} does not fit 16-bit counts exactly, so {model.name} cannot keep it "
             "losslessly. Give the ADC's own counts, or use a lossy model."
         )
-    encode = codec.start_encoding(options)
+    blocks = encoded_blocks(codec, recording, options, label)
     totals: Counter[str] = Counter()
     watch = None
     if options.ratio is not None:
         watch = RatioWatch(options, info.channels, codec.window_samples, info.fs_hz)
 
-    def payloads(advance: Callable[[int], object]) -> Iterator[bytes]:
-        for counts in recording.chunks(codec.block_samples):
-            block = encode(counts)
+    def payloads() -> Iterator[bytes]:
+        for counts, block in blocks:
             payload = block.payload
             totals.update(
                 payload_bytes=len(payload),
@@ -103,11 +114,10 @@ def encode_recording(
             if on_block is not None:
                 on_block(counts, payload)
             yield payload
-            advance(len(counts))
 
     sink: Any = _CountingSink(file)
-    with progress_bar(label, recording.samples) as bar:
-        write_lfpz(sink, _header(model, recording, embed), payloads(bar.update))
+    with closing(blocks):
+        write_lfpz(sink, _header(model, recording, embed), payloads())
     if clipped := totals["clipped_inputs"]:
         log.warning(
             "Warning: %s: %s input values (%.2g%%) were beyond the model's range, and clipped.",

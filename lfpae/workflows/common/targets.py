@@ -1,50 +1,43 @@
 """Which hardware a model is meant for, and a command's settings with that hardware chosen."""
 
-from dataclasses import replace
 from typing import Any
 
+from lfpae.codecs.graph import GraphCodec
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
-from lfpae.hardware.raman import Raman, compile_program
-from lfpae.hardware.raman.config import MEMORIES
-from lfpae.integer.graph import Graph
-from lfpae.settings import Overrides, Settings, compose_settings, override_names
+from lfpae.hardware.target import Target, load_target
+from lfpae.settings import Overrides, Settings, compose_settings, override_lines
 
-DENSE_DATAPATH = "dense_datapath"
 _DENSE_MODELS = ("dense_ae", "dense_ae_sstd")
-_AMPLE_BYTES = 2**28
 
 
-def graph_of(model: Model) -> Graph:
-    graph = getattr(model.codec, "graph", None)
-    if not isinstance(graph, Graph):
+def graph_codec(model: Model) -> GraphCodec:
+    if not isinstance(model.codec, GraphCodec):
         raise LfpaeError(
             f"{model.path or model.name} has no integer encoder to put on hardware. "
             "Give a learned, quantised model."
         )
-    return graph
+    return model.codec
 
 
-def own_target(model: Model) -> str:
-    """The `hardware=` choice that the model was designed for, or else needs."""
-    graph = graph_of(model)
-    if model.name in _DENSE_MODELS:
-        return DENSE_DATAPATH
-    # A graph that is merely too large stays on the published design, which then says so.
-    ample: dict[str, Any] = dict.fromkeys(MEMORIES, _AMPLE_BYTES)
-    try:
-        compile_program(graph, replace(Raman.preset("raman"), **ample))
-    except LfpaeError:
-        return "raman_extended"
-    return "raman"
+def _own_target(model: Model) -> str:
+    """The first of its family's choices that suits it. The last will say why if it does not."""
+    *preferred, last = (
+        ("dense_datapath",) if model.name in _DENSE_MODELS else ("raman", "raman_extended")
+    )
+    for choice in preferred:
+        hardware = compose_settings("simulate", hardware=choice)["hardware"]
+        if load_target(choice, hardware).suits(graph_codec(model)):
+            return choice
+    return last
 
 
-def hardware_settings(
-    model: Model, command: str, overrides: Overrides | None = None, **common: Any
-) -> Settings:
-    """As `compose_settings`, on the model's own target unless another is named."""
-    if "hardware" in override_names(overrides):
-        common["hardware"] = None
-    elif common.get("hardware") is None:
-        common["hardware"] = own_target(model)
-    return compose_settings(command, overrides, **common)
+def choose_target(
+    model: Model, command: str, overrides: Overrides | None, hardware: str | None, **common: Any
+) -> tuple[Target, Settings]:
+    """The one that is named, or else the model's own; and the command's settings with it."""
+    lines = (line.partition("=") for line in override_lines(overrides or ()))
+    named = [value.strip("'\"") for key, _, value in lines if key == "hardware"]
+    choice = named[-1] if named else hardware or _own_target(model)
+    settings = compose_settings(command, overrides, hardware=None if named else choice, **common)
+    return load_target(choice, settings["hardware"]), settings

@@ -1,6 +1,5 @@
 """The window coder with any constants that `check` lets through, not only trained ones."""
 
-from contextlib import suppress
 from types import FunctionType, ModuleType
 
 import numpy as np
@@ -15,6 +14,7 @@ from lfpae.codecs.transform.coefficient_model import FIELD_TYPES, CoefficientMod
 from lfpae.entropy.levels import LEAST_PROBABILITY
 from lfpae.errors import LfpaeError
 from lfpae.training.transform.tables import plain_model
+from tests.codecs.transform.payloads import decodable_prefix
 
 CHANNELS = 5
 SEEDS = st.integers(0, 2**32 - 1)
@@ -98,8 +98,10 @@ def test_the_decoder_finds_the_encoders_coefficients(checked_indices, seed, step
 @given(SEEDS, st.binary(max_size=200), st.sampled_from([b"", b"\0", b"\xff"]), st.integers(1, 4))
 def test_any_bytes_decode_or_are_refused(checked_indices, seed, start, filler, windows):
     coder = BlockCoder(any_model(np.random.default_rng(seed)), CHANNELS)
-    with suppress(LfpaeError):
-        assert np.abs(coder.decode(start + 500 * filler, windows).decoded).max() <= 2**30
+    payload = decodable_prefix(coder, start + 500 * filler, windows)
+    assert np.abs(coder.copy().decode(payload, windows).decoded).max() <= 2**30
+    with pytest.raises(LfpaeError, match="does not decode"):
+        coder.decode(payload + b"\0", windows)
 
 
 @settings(max_examples=200)

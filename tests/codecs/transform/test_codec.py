@@ -1,5 +1,3 @@
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,6 +9,7 @@ from lfpae.codecs.base import CodecParts
 from lfpae.codecs.registry import load_codec
 from lfpae.errors import LfpaeError
 from lfpae.integer.interpreter import run, to_windows
+from tests.codecs.transform.payloads import decodable_prefix
 from tests.training.transform.fits import (
     TINY,
     WIDE,
@@ -69,10 +68,14 @@ def test_no_input_overflows_a_sum_or_breaks_the_coder(name, counts):
 
 
 @pytest.mark.parametrize("name", CODECS)
-@given(payload=st.binary(max_size=300), samples=st.integers(1, 300))
-def test_any_payload_decodes_or_is_refused(name, payload, samples):
-    with suppress(LfpaeError):
-        assert CODECS[name]().decode_block(payload, samples).shape == (samples, 16)
+@settings(max_examples=30)
+@given(start=st.binary(max_size=300), samples=st.integers(1, 300))
+def test_any_payload_decodes_or_is_refused(name, start, samples):
+    codec = CODECS[name]()
+    payload = decodable_prefix(codec.new_block(), start, -(-samples // codec.window_samples))
+    assert codec.decode_block(payload, samples).shape == (samples, 16)
+    with pytest.raises(LfpaeError, match="does not decode"):
+        codec.decode_block(payload + b"\0", samples)
 
 
 def test_a_payload_of_the_wrong_length_is_refused():

@@ -64,6 +64,7 @@ class EventCodec(Codec):
     """A frame is one sample of every channel. Each window, and each line, starts settled."""
 
     kind = "event"
+    own_chip = "events"
 
     def __init__(
         self, design: EventDesign, fs_hz: float, centres: np.ndarray, step_units: np.ndarray

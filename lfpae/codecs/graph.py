@@ -1,0 +1,79 @@
+"""Codecs whose encoder is an integer graph and then a coder: all that hardware asks of them."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lfpae.codecs.base import Codec, EncodedBlock, EncodeOptions
+from lfpae.integer import costs
+from lfpae.integer.executor import Executor
+from lfpae.integer.graph import Graph
+
+
+@dataclass(frozen=True)
+class CCoder:
+    """A coder's part of the C encoder."""
+
+    # Under export/. Between them they have a coder.h, as export/latents does.
+    folders: tuple[str, ...]
+    # Each is defined as LFPAE_NAME in model.h. PAYLOAD_BYTES is the most that any input gives.
+    macros: dict[str, int]
+    state_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class CoderCounts:
+    """An entropy coder's work, as means a window at the trained rate."""
+
+    operations: costs.Operations
+    coefficients: float
+    binary_decisions: float
+    payload_bytes: float
+    context_macs: float = 0
+    predictor_macs: float = 0
+    quantiser_multiplies: float = 0
+    divisions: float = 0
+    spilled_rows: float = 0
+
+
+class GraphCodec(Codec):
+    graph: Graph
+
+    @cached_property
+    def executor(self) -> Executor:
+        return Executor(self.graph)
+
+    @abstractmethod
+    def c_coder(self, options: EncodeOptions) -> CCoder: ...
+
+    @abstractmethod
+    def decoder_input(self, payload: bytes, samples: int) -> np.ndarray:
+        """What the ONNX decoder takes for a block: (windows, values) of float32."""
+
+    def coder_constants(self) -> dict[str, np.ndarray]:
+        """Its tables. C has each as lfpae_coder_NAME."""
+        return {}
+
+    @property
+    def coder_bytes(self) -> int:
+        return sum(table.nbytes for table in self.coder_constants().values())
+
+    def coder_counts(self, blocks: Sequence[np.ndarray]) -> CoderCounts | None:
+        """For these blocks of the graph's outputs. None if the coder only packs them."""
+        return None
+
+    def spilled_rows(self, block: EncodedBlock) -> int:
+        """How often the coder took its way out for what the graph cannot carry."""
+        return 0
+
+    def describe(self) -> dict[str, Any]:
+        facts = super().describe() | {
+            "parameter_bytes": costs.parameter_bytes(self.graph) + self.coder_bytes,
+            "input_stage_bytes": costs.parameter_bytes(self.graph, input_stage=True),
+            "macs": costs.macs(self.graph),
+        }
+        return facts | {"entropy_coder_bytes": self.coder_bytes} if self.coder_bytes else facts

@@ -1,0 +1,69 @@
+"""An export's manifest.json, version 1. docs/export.md explains its keys."""
+
+from typing import Any, NotRequired, TypedDict
+
+
+class Vectors(TypedDict):
+    source: str
+    synthetic: bool
+    samples: int
+    packets: int
+    layer_windows: int
+    clipped_inputs: int
+    clipped_activations: int
+    spilled_rows: int
+
+
+class CMemory(TypedDict):
+    # All the RAM but the stack. It has the next three.
+    state_bytes: int
+    tensor_bytes: int
+    coder_bytes: int
+    payload_bytes: int
+    constant_bytes: int
+
+
+class RamanImages(TypedDict):
+    input: str
+    instruction_words: int
+    parameter_bytes: int
+    peak_activation_bytes: int
+    parameter_layout: list[dict[str, Any]]
+
+
+class QonnxDistance(TypedDict):
+    """How far the file, run by qonnx's executor in float32, lies from the integer graph."""
+
+    windows: int
+    values: int
+    # A step is one unit of the graph's integer output.
+    largest_difference_steps: int
+    differing_share: float
+
+
+class Manifest(TypedDict):
+    format: str
+    format_version: int
+    lfpae_version: str
+    model: str
+    model_synthetic: bool
+    codec_kind: str
+    fingerprint: str
+    channels: int
+    fs: float
+    channel_names: list[str]
+    codec_facts: dict[str, Any]
+    target: str
+    hardware: dict[str, Any]
+    ratio: float | None
+    max_packet_bytes: int | None
+    vectors: Vectors
+    # The exporters fill in the rest.
+    checks: dict[str, str]
+    raman: RamanImages | None
+    qonnx: QonnxDistance | None
+    c: NotRequired[CMemory]
+    lfsr: NotRequired[dict[str, Any] | None]
+    graph: NotRequired[dict[str, Any]]
+    constants: NotRequired[list[dict[str, Any]]]
+    files: NotRequired[dict[str, str]]
