@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from experiments.common import save_results
-from experiments.oversized_claims import MEMORY_CAP_BYTES, cap_memory, claims, refusal_of
+from tests.container.oversized_claims import MEMORY_CAP_BYTES, cap_memory, claims, refusal_of
 
 
 def main() -> None:

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from onnx import TensorProto, helper
 
-from experiments.oversized_claims import onnx_graph
 from lfpae.codecs import onnx_bounds
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.errors import LfpaeError
+from tests.container.oversized_claims import onnx_graph
 
 node = helper.make_node
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 import pytest
 
 import lfpae
-from experiments.oversized_claims import reseal_manifest
 from lfpae.cli import info
 from lfpae.container.manifest_form import check_records
 from lfpae.errors import LfpaeError
@@ -17,6 +16,7 @@ from lfpae.recordings.split import split_in_time
 from lfpae.reports.text import format_rows
 from lfpae.workflows.common.provenance import model_record, source_record, was_trained_on
 from lfpae.workflows.info import InfoResult
+from tests.container.oversized_claims import reseal_manifest
 from tests.paths import STORED
 
 

@@ -8,7 +8,7 @@ import pytest
 # Composing the settings again for each claim would take most of the time.
 SCRIPT = """
 import functools, importlib, pathlib, sys
-from experiments.oversized_claims import cap_memory, claims, refusal_of
+from tests.container.oversized_claims import cap_memory, claims, refusal_of
 workflow = importlib.import_module("lfpae.workflows.decompress")
 workflow.compose_settings = functools.cache(workflow.compose_settings)
 folder = pathlib.Path(sys.argv[1])

@@ -12,10 +12,10 @@ import pytest
 from onnx import helper
 
 import lfpae
-from experiments.oversized_claims import onnx_graph
 from lfpae.cli.main import main
 from lfpae.errors import LfpaeError
 from lfpae.files import atomic_files, leftovers
+from tests.container.oversized_claims import onnx_graph
 from tests.paths import STORED
 
 resource = pytest.importorskip("resource")

@@ -1,4 +1,4 @@
-"""Small files that claim too much under valid checksums, for the tests and refusals.py."""
+"""Small files that claim too much under valid checksums, for tests and an experiment."""
 
 import json
 import struct
@@ -23,8 +23,8 @@ from lfpae.container.lfpz.frames import pack_frame
 from lfpae.container.lfpz.header import pack_header
 from lfpae.container.lfpz.index import pack_index
 from lfpae.container.stored_json import compact_json
+from tests.paths import STORED
 
-STORED = Path(__file__).parents[1] / "tests" / "stored"
 MEMORY_CAP_BYTES = 256 << 20
 
 
