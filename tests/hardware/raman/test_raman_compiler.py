@@ -134,5 +134,5 @@ def test_presets_and_bad_settings():
     assert (PUBLISHED.pes, PUBLISHED.macs_per_cycle) == (12, 48)
     with pytest.raises(LfpaeError, match=r"hardware\.rows must be from 1"):
         replace(PUBLISHED, rows=0)
-    with pytest.raises(LfpaeError, match="not RAMAN's"):
+    with pytest.raises(LfpaeError, match=r"hardware\.clock_hz is missing"):
         Raman.from_settings({"name": "dense"})
