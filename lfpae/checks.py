@@ -8,10 +8,11 @@ import reprlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from lfpae.errors import LfpaeError
 
+T = TypeVar("T")
 Check = Callable[[Any, str], Any]
 
 
@@ -98,6 +99,8 @@ def sequence(value: Any, what: str) -> tuple[Any, ...]:
     return tuple(value)
 
 
+# A list to choose from.
+Choices = Annotated[tuple[T, ...], sequence]
 Count = Annotated[int, between(1)]
 Positive = Annotated[float, positive]
 Probability = Annotated[float, between(0, 1)]

@@ -14,6 +14,8 @@ from typing import (
     Any,
     ClassVar,
     Literal,
+    Required,
+    Self,
     TypeVar,
     Union,
     get_args,
@@ -33,7 +35,7 @@ def parse(kind: type[T], values: Mapping[str, object], section: str = "") -> T:
     """The dataclass or TypedDict that `values` describe. Keys that it lacks are passed over."""
     if not isinstance(values, Mapping):
         raise checks.refusal(section, "a group of settings", values)
-    prefix, known = section and f"{section}.", _annotations(kind)
+    prefix, known = section and f"{section}.", _annotations(kind)  # type: ignore[arg-type]
     if missing := [name for name in _required(kind) if name not in values]:
         raise LfpaeError(f"{prefix}{missing[0]} is missing.")
     given = (name for name in known if name in values)
@@ -43,7 +45,7 @@ def parse(kind: type[T], values: Mapping[str, object], section: str = "") -> T:
 def checked(kind: Any, value: Any, what: str) -> Any:
     """`value` as the type `kind`, or an error that names `what`."""
     origin, inner = get_origin(kind), get_args(kind)
-    if origin is Annotated:
+    if origin in (Annotated, Required):
         value = checked(inner[0], value, what)
         for check in inner[1:]:
             value = check(value, what)
@@ -84,6 +86,10 @@ class Checked:
 
     # What its settings' names start with.
     section: ClassVar[str]
+
+    @classmethod
+    def from_settings(cls, values: Mapping[str, object], /) -> Self:
+        return parse(cls, values, cls.section)
 
     def __post_init__(self) -> None:
         for name, kind in _annotations(type(self)).items():  # type: ignore[arg-type]

@@ -1,16 +1,19 @@
 """Hydra settings: where the configs are, and overrides turned into a plain dictionary."""
 
 import difflib
-import math
 import os
 import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
+from lfpae.checks import refusal
 from lfpae.errors import LfpaeError
+from lfpae.schema import checked
 
 Settings = dict[str, Any]
 # {"trainer.steps": 100} from Python, or ["trainer.steps=100"] as on the command line.
@@ -188,31 +191,13 @@ def _check_name(key: str, valid: list[str], command: str) -> None:
         )
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
 def _check_types(defaults: dict[str, Any], settings: Settings) -> None:
-    """Each value must be of its default's kind. Ranges are for the code that uses it to check."""
+    """Each value takes its default's type, in which it is then stored. Null stands for any."""
     for key, default in defaults.items():
         *parents, name = key.split(".")
-        node = settings
-        for parent in parents:
-            node = node[parent]
-        value = node[name]
-        if isinstance(default, bool):
-            fits, kind = isinstance(value, bool), "true or false"
-        elif isinstance(default, int):
-            fits, kind = _is_number(value) and value == int(value), "a whole number"
-            if fits:
-                node[name] = int(value)  # 1e4 is a natural way to write a count of steps
-        elif isinstance(default, float):
-            fits, kind = _is_number(value), "a number"
-        elif isinstance(default, list):
-            fits, kind = isinstance(value, list), "a list, written [a,b]"
-        else:
-            # A word such as `auto` may stand for a number, and null for anything.
-            fits, kind = default is None or value is not None, "a value"
-        if not fits:
-            shown, usual = in_grammar(value), in_grammar(default)
-            raise LfpaeError(f"{key} takes {kind}, not {shown}. Its default is {usual}.")
+        node = reduce(getitem, parents, settings)
+        if isinstance(default, int | float | list):
+            kind = list[Any] if type(default) is list else type(default)
+            node[name] = checked(kind, node[name], key)
+        elif default is not None and node[name] is None:
+            raise refusal(key, f"a value, such as {in_grammar(default)}", None)

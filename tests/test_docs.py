@@ -2,18 +2,14 @@
 
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
-from types import ModuleType
 
 import pytest
 
 import lfpae
-from lfpae import settings
 from lfpae.cli.main import COMMANDS
-from lfpae.codecs import registry
-from lfpae.workflows.compare import rivals
-from lfpae.workflows.train import FIT_MODULES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "experiments/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -46,23 +42,24 @@ def test_every_page_command_and_public_name_is_listed():
     assert [name for name in lfpae.__all__ if name not in text_of("docs/python.md")] == []
 
 
-def test_the_example_codec_works_as_described(synthetic_npy, tmp_path, monkeypatch):
-    code, config = re.findall(r"```\w+\n(.*?)```", text_of("docs/new-codec.md"), re.DOTALL)
-    module = ModuleType("lfpae.codecs.classical.top_byte")
-    exec(code, vars(module))
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    monkeypatch.setitem(registry._CODECS, "top_byte", ("classical.top_byte", "TopByteCodec"))
-    monkeypatch.setitem(FIT_MODULES, "top_byte", module.__name__)
-    conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
-    (conf / "model/top_byte.yaml").write_text(config)
-    for user in (settings, rivals):
-        monkeypatch.setattr(user, "shipped_folder", lambda _: conf)
+USE_THE_CODEC = """
+import sys, lfpae
+source = sys.argv[1]
+trained = lfpae.train(source, "model", model="top_byte")
+assert trained.test.rate.ratio == 2 and trained.test.scores.sndr_db > 30
+file = lfpae.compress(trained.model, source, "x.lfpz").path
+assert lfpae.decompress(file, "x.npy").segment_samples == (8050,)
+(result,) = lfpae.compare(source, [], "report", codecs=["top_byte"]).results
+assert result["implantable"] and lfpae.budget(trained.model).signals["model"].channels > 0
+"""
 
-    trained = lfpae.train(synthetic_npy, tmp_path / "model", model="top_byte")
-    assert trained.test.rate.ratio == 2
-    assert trained.test.scores.sndr_db > 30
-    file = lfpae.compress(trained.model, synthetic_npy, tmp_path / "x.lfpz").path
-    assert lfpae.decompress(file, tmp_path / "x.npy").segment_samples == (8050,)
-    (result,) = lfpae.compare(synthetic_npy, [], tmp_path / "r", codecs=["top_byte"]).results
-    assert result["implantable"]
-    assert lfpae.budget(trained.model).signals["model"].channels > 0
+
+def test_a_codec_takes_a_file_a_config_and_a_table_entry(synthetic_npy, tmp_path):
+    code, config, entry = re.findall(r"```\w+\n(.*?)```", text_of("docs/new-codec.md"), re.DOTALL)
+    for folder in ("lfpae", "conf"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    (tmp_path / "lfpae/codecs/classical/top_byte.py").write_text(code)
+    (tmp_path / "conf/model/top_byte.yaml").write_text(config)
+    with (tmp_path / "lfpae/families.py").open("a") as table:
+        table.write(f"from lfpae.codecs.classical import top_byte\n{entry}")
+    subprocess.run([sys.executable, "-c", USE_THE_CODEC, synthetic_npy], cwd=tmp_path, check=True)

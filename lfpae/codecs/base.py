@@ -1,20 +1,19 @@
 """The one interface behind every learned and classical codec."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import Annotated, ClassVar, Protocol, Self, TypedDict
 
 import numpy as np
 
-from lfpae import checks
+from lfpae.checks import between
 from lfpae.errors import LfpaeError
+from lfpae.schema import parse
 from lfpae.settings import Settings
 
 # Samples × channels, in any stored file or codec.
 MAX_BLOCK_VALUES = 1 << 27
-# Beyond these no codec reaches, and rate control's integers would outgrow 64 bits.
-_LEAST_RATIO, _GREATEST_RATIO = 0.01, 1e6
 
 
 @dataclass(frozen=True)
@@ -48,20 +47,14 @@ class EncodeOptions:
     """What can be chosen when compressing, without training again."""
 
     # Against 16-bit samples: turns on rate control.
-    ratio: float | None = None
+    # Beyond these no codec reaches, and its integers would outgrow 64 bits.
+    ratio: Annotated[float, between(0.01, 10**6)] | None = None
     # No window's payload will be longer.
-    max_packet_bytes: int | None = None
+    max_packet_bytes: Annotated[int, between(1, 2**28 - 1)] | None = None
 
 
 def encode_options(settings: Settings) -> EncodeOptions:
-    ratio, cap = settings["ratio"], settings.get("max_packet_bytes")
-    if ratio is not None:
-        ratio = checks.positive(ratio, "ratio")
-        if not _LEAST_RATIO <= ratio <= _GREATEST_RATIO:
-            raise checks.refusal("ratio", f"from {_LEAST_RATIO} to {_GREATEST_RATIO:,.0f}", ratio)
-    if cap is not None:
-        cap = checks.whole(cap, "max_packet_bytes", 1, 2**28 - 1)
-    return EncodeOptions(ratio, cap)
+    return parse(EncodeOptions, settings)
 
 
 @dataclass(frozen=True)
@@ -71,6 +64,34 @@ class CodecParts:
     kind: str
     encoder: bytes
     decoder: bytes = b""
+
+
+class CodecFacts(TypedDict, total=False):
+    """The `codec_facts` of a command's JSON."""
+
+    window_samples: int
+    block_samples: int
+    latency_ms: float
+    # If the design fixes the rate: against 16-bit samples, and as a count of values.
+    design_ratio: float
+    value_ratio: float
+    # Of an integer graph; the MACs are for a window.
+    macs: int
+    parameter_bytes: int
+    entropy_coder_bytes: int
+    input_stage_bytes: int
+    # Of any other encoder.
+    implantable: bool
+    encoder_memory_bytes: int
+    encoder_ops_per_sample: float | None
+    # The rest are only shown. A codec that has more to show extends this type.
+    latents: int
+    latent_bits: int
+    predictor_taps: int
+    design: Mapping[str, object]
+    tuned: Mapping[str, object]
+    step: float
+    float: bool
 
 
 class Codec(ABC):
@@ -112,7 +133,7 @@ class Codec(ABC):
     @abstractmethod
     def load(cls, parts: CodecParts) -> Self: ...
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> CodecFacts:
         """Facts for `info` and `evaluate`, as JSON values."""
         return {"window_samples": self.window_samples, "block_samples": self.block_samples}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -31,6 +31,20 @@ class FitJob:
     work_folder: Path
     # A model of the same design, to start from in place of random weights.
     start: StoredModel | None = None
+
+
+class FamilySettings:
+    """A family's settings are a frozen dataclass of this kind, filled by `lfpae.schema.parse`."""
+
+    # The part of the settings that it describes; "" for all of them.
+    section: ClassVar[str] = "model"
+
+    @property
+    def devices(self) -> int:
+        return 1
+
+    def check(self, job: FitJob) -> None:
+        """Refuse a job that these settings do not suit, without reading its samples."""
 
 
 @dataclass(frozen=True)

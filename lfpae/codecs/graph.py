@@ -4,11 +4,10 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.base import Codec, EncodedBlock, EncodeOptions
+from lfpae.codecs.base import Codec, CodecFacts, EncodedBlock, EncodeOptions
 from lfpae.integer import costs
 from lfpae.integer.executor import Executor
 from lfpae.integer.graph import Graph
@@ -70,7 +69,7 @@ class GraphCodec(Codec):
         """How often the coder took its way out for what the graph cannot carry."""
         return 0
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> CodecFacts:
         facts = super().describe() | {
             "parameter_bytes": costs.parameter_bytes(self.graph) + self.coder_bytes,
             "input_stage_bytes": costs.parameter_bytes(self.graph, input_stage=True),

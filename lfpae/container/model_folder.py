@@ -11,7 +11,7 @@ from functools import cached_property
 from hashlib import sha256
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import safetensors.numpy
@@ -19,14 +19,16 @@ import safetensors.numpy
 from lfpae.bundle import unpack_arrays
 from lfpae.codecs.base import Codec, CodecParts
 from lfpae.codecs.fitting import Fitted
-from lfpae.codecs.registry import load_codec
 from lfpae.container import limits, stored_json
 from lfpae.container.fingerprint import fingerprint_of
-from lfpae.container.manifest_form import check_records
+from lfpae.container.manifest import Manifest, checked_manifest
 from lfpae.errors import LfpaeError
 from lfpae.files import PathLike
 from lfpae.recordings.info_json import info_to_json
 from lfpae.recordings.recording import SignalInfo
+
+if TYPE_CHECKING:
+    from lfpae.families import Family
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -52,12 +54,15 @@ _LIBRARIES = ("lfpae", "numpy", "torch", "brevitas", "pytorch-lightning", "onnx"
 class Model:
     # None for a model that is in memory only, such as one embedded in a .lfpz.
     path: Path | None
-    manifest: dict[str, Any] = field(repr=False)
+    manifest: Manifest = field(repr=False)
     parts: CodecParts = field(repr=False)
     signal: SignalInfo = field(repr=False)
 
     @cached_property
     def codec(self) -> Codec:
+        # On use, since the codecs load Numba, and `info` on a recording needs none.
+        from lfpae.codecs.registry import load_codec
+
         codec = load_codec(self.parts)
         if codec.channels != self.signal.channels:
             raise LfpaeError(
@@ -70,6 +75,15 @@ class Model:
     def name(self) -> str:
         """The `model=` choice that it was trained with."""
         return self.manifest["name"]
+
+    @property
+    def family(self) -> "Family[Any]":
+        """The one that trained it or, if it has no settings, the first that stores its kind."""
+        from lfpae.families import FAMILIES
+
+        name = self.manifest.get("settings", {}).get("model", {}).get("family")
+        storing = {key: f for key, f in FAMILIES.items() if type(self.codec) in f.codecs}
+        return storing.get(name) or next(iter(storing.values()))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -129,7 +143,7 @@ def save_model(
     files[MANIFEST] = json.dumps(manifest, indent=2).encode() + b"\n"
     # Never write what loading would refuse.
     stored_json.signal_field(stored_json.parse_object(files[MANIFEST]))
-    check_records(manifest)
+    checked_manifest(manifest)
     for file, data in files.items():
         if file in _MAX_BYTES:
             limits.check_limit(f"bytes in {file}", len(data), _MAX_BYTES[file])
@@ -151,7 +165,6 @@ def load_model(model: ModelLike) -> Model:
         if manifest.get(_OWN_HASH) != _manifest_hash(manifest):
             raise LfpaeError(f"{MANIFEST} is damaged or was edited. Use another copy.")
         stored_json.name_field(manifest, "name")
-        check_records(manifest)
         hashes = stored_json.typed_field(manifest, "files", dict)
         parts = CodecParts(
             stored_json.name_field(manifest, "codec_kind"),
@@ -160,7 +173,7 @@ def load_model(model: ModelLike) -> Model:
         )
         if WEIGHTS in hashes:
             _read_checked(folder, WEIGHTS, hashes)
-        return Model(folder, manifest, parts, stored_json.signal_field(manifest))
+        return Model(folder, checked_manifest(manifest), parts, stored_json.signal_field(manifest))
     except LfpaeError as error:
         raise LfpaeError(f"Cannot load the model {folder}. {error}") from error
 

@@ -1,18 +1,13 @@
 """A radio link that flips bits and loses packets, each independently of all the others."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated
 
 import numpy as np
 
-from lfpae import checks
-
-
-def probability(value: Any, what: str) -> float:
-    if not 0 <= checks.number(value, what) <= 1:
-        raise checks.refusal(what, "a probability from 0 to 1", value)
-    return float(value)
+from lfpae.checks import Probability, between
+from lfpae.schema import Checked
 
 
 def flipped_bits(bits: int, rate: float, rng: np.random.Generator) -> np.ndarray:
@@ -22,19 +17,12 @@ def flipped_bits(bits: int, rate: float, rng: np.random.Generator) -> np.ndarray
 
 
 @dataclass(frozen=True)
-class LinkFaults:
-    bit_error_rate: float = 0.0
-    packet_loss: float = 0.0
-    seed: int = 0
+class LinkFaults(Checked):
+    section = "link"
 
-    def __post_init__(self) -> None:
-        for name in ("bit_error_rate", "packet_loss"):
-            object.__setattr__(self, name, probability(getattr(self, name), f"link.{name}"))
-        object.__setattr__(self, "seed", checks.whole(self.seed, "link.seed", 0, 2**63 - 1))
-
-    @classmethod
-    def from_settings(cls, link: Mapping[str, Any]) -> Self:
-        return cls(link["bit_error_rate"], link["packet_loss"], link["seed"])
+    bit_error_rate: Probability = 0.0
+    packet_loss: Probability = 0.0
+    seed: Annotated[int, between(0, 2**63 - 1)] = 0
 
     @property
     def perfect(self) -> bool:

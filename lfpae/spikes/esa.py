@@ -3,43 +3,40 @@
 The integer chain of section 6.2.2 of Savolainen's thesis, up to its Huffman coder.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from lfpae import checks
+from lfpae.checks import between
 from lfpae.errors import LfpaeError
 from lfpae.progress import log, progress_bar
 from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
 from lfpae.recordings.recording import Recording, Segment
+from lfpae.schema import Checked
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.sampling import check_rate, read_chunks, sampled, whole_bins
 
 _COUNT_BITS = 16
-_LIMITS = {"adc_bits": _COUNT_BITS, "delay": 64, "rectified_bits": _COUNT_BITS, "output_bits": 8}
 
 
 @dataclass(frozen=True)
-class Esa:
+class Esa(Checked):
     """The `esa.` settings: the thesis's f, b, h, l and m. Its w follows from the bin width."""
 
+    section = "esa"
+
     fs_hz: float = 5000.0
-    adc_bits: int = 12
-    delay: int = 3
-    rectified_bits: int = 6
-    output_bits: int = 6
+    adc_bits: Annotated[int, between(1, _COUNT_BITS)] = 12
+    delay: Annotated[int, between(1, 64)] = 3
+    rectified_bits: Annotated[int, between(1, _COUNT_BITS)] = 6
+    output_bits: Annotated[int, between(1, 8)] = 6
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_rate(self.fs_hz, "esa.fs_hz")
-        for key, most in _LIMITS.items():
-            object.__setattr__(self, key, checks.whole(getattr(self, key), f"esa.{key}", 1, most))
-
-    @classmethod
-    def from_settings(cls, esa: Mapping[str, Any]) -> Self:
-        """From the `esa` group. A key that is left out keeps its default."""
-        return cls(**{f.name: esa[f.name] for f in fields(cls) if f.name in esa})
 
     @property
     def symbols(self) -> int:

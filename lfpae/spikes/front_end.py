@@ -4,17 +4,19 @@ After section 7.6 of Even-Chen et al., Nature Biomedical Engineering 2020.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import compress, islice
-from typing import Any, Self
+from typing import Annotated
 
 import numpy as np
 
 from lfpae import checks
+from lfpae.checks import Positive, between
 from lfpae.errors import LfpaeError
 from lfpae.progress import log, progress_bar
 from lfpae.recordings.recording import Recording
+from lfpae.schema import Checked
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.sampling import check_rate, read_chunks, sampled, whole_bins
 
@@ -27,40 +29,31 @@ _FLAT_COUNTS = 1e-3
 
 
 @dataclass(frozen=True)
-class FrontEnd:
+class FrontEnd(Checked):
     """The `front_end.` settings, which conf/front_end/default.yaml explains."""
 
-    noise_uv: float = 0.0
-    low_hz: float = 250.0
+    section = "front_end"
+
+    noise_uv: Annotated[float, between(0, 10**6)] = 0.0
+    low_hz: Annotated[float, between(0.1)] = 250.0
     high_hz: float = 3000.0
     fs_hz: float | None = None
-    bits: int = 8
-    range_uv: float | None = None
+    bits: Annotated[int, between(1, 24)] = 8
+    range_uv: Positive | None = None
     threshold_rms: float = -4.5
 
     def __post_init__(self) -> None:
-        if not 0 <= checks.number(self.noise_uv, "front_end.noise_uv") <= 1e6:
-            raise checks.refusal("front_end.noise_uv", "from 0 to 1,000,000", self.noise_uv)
-        if checks.number(self.low_hz, "front_end.low_hz") < 0.1:
-            raise checks.refusal("front_end.low_hz", "0.1 or more", self.low_hz)
-        if checks.number(self.high_hz, "front_end.high_hz") <= self.low_hz:
+        super().__post_init__()
+        if self.high_hz <= self.low_hz:
             above = f"above front_end.low_hz, which is {self.low_hz:g}"
             raise checks.refusal("front_end.high_hz", above, self.high_hz)
         rate = "front_end.fs_hz" + (" (three times high_hz, unless set)" * (self.fs_hz is None))
         check_rate(self.sampling_hz, rate)
-        object.__setattr__(self, "bits", checks.whole(self.bits, "front_end.bits", 1, 24))
-        if self.range_uv is not None:
-            checks.positive(self.range_uv, "front_end.range_uv")
-        if checks.number(self.threshold_rms, "front_end.threshold_rms") >= 0:
+        if self.threshold_rms >= 0:
             raise LfpaeError(
                 f"front_end.threshold_rms must be below 0, such as -4.5, not "
                 f"{self.threshold_rms:g}. If the spikes point up, give a negative data.gain_uv."
             )
-
-    @classmethod
-    def from_settings(cls, front_end: Mapping[str, Any]) -> Self:
-        """From the `front_end` group. A key that is left out keeps its default."""
-        return cls(**{f.name: front_end[f.name] for f in fields(cls) if f.name in front_end})
 
     @property
     def sampling_hz(self) -> float:

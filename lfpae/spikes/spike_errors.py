@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lfpae import checks
-from lfpae.link.faults import flipped_bits, probability
+from lfpae.checks import Probability
+from lfpae.link.faults import flipped_bits
+from lfpae.schema import checked
 from lfpae.spikes.binned import Binned
 
 _BITS_A_STEP = 1 << 21
@@ -17,7 +19,7 @@ def with_spike_errors(binned: Binned, rate: float, seed: int) -> Binned:
     A bin stands for its length in whole milliseconds, and at least one. Its count says how many
     of those bits are set; which they are makes no difference. Any spikes beyond them are kept.
     """
-    rate = probability(rate, "The spike error rate")
+    rate = checked(Probability, rate, "The spike error rate")
     rng = np.random.default_rng(checks.whole(seed, "seed", 0, 2**63 - 1))
     if rate == 0:
         return binned

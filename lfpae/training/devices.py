@@ -2,7 +2,7 @@
 
 import signal
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pytorch_lightning as pl
@@ -11,29 +11,12 @@ from pytorch_lightning.strategies import DDPStrategy
 from torch import distributed, nn
 
 from lfpae.errors import LfpaeError
-from lfpae.settings import Settings
-from lfpae.training.schedule import choice, whole_number
-
-# A batch norm has no statistics with fewer.
-_LEAST_SHARE = 2
 
 
 @dataclass(frozen=True)
 class Devices:
     count: int
     accelerator: str
-
-    @classmethod
-    def from_settings(cls, settings: Settings) -> Self:
-        count = whole_number(settings, "trainer.devices", 1)
-        batch_size = whole_number(settings, "trainer.batch_size", _LEAST_SHARE)
-        if batch_size % count or batch_size < _LEAST_SHARE * count:
-            fitting = count * max(-(-batch_size // count), _LEAST_SHARE)
-            raise LfpaeError(
-                f"trainer.batch_size={batch_size} cannot be split evenly among {count} devices, "
-                f"{_LEAST_SHARE} or more to each. Use trainer.batch_size={fitting}."
-            )
-        return cls(count, choice(settings, "trainer.accelerator", "auto", "cpu", "gpu"))
 
     @property
     def on_gpu(self) -> bool:

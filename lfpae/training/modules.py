@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import pytorch_lightning as pl
 import torch
@@ -11,9 +12,18 @@ from torch import Tensor, nn
 from lfpae.errors import LfpaeError
 from lfpae.metrics.torch_metrics import ReconstructionScores
 from lfpae.training.lowering.pruning import mask_gradients
-from lfpae.training.schedule import Schedule
 
 _WARM_UP_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Adam, with a one-cycle rate that peaks at `learning_rate`."""
+
+    name: str
+    steps: int
+    learning_rate: float
+    batch_size: int
 
 
 def one_cycle(step: int, steps: int) -> float:

@@ -23,6 +23,7 @@ from lfpae.progress import log
 class Assignment:
     fit: Callable[..., Fitted]
     job: FitJob
+    # The family's settings come first.
     arguments: tuple[Any, ...]
     rank: int
     # The file through which the ranks find each other.
@@ -85,7 +86,8 @@ class RemoteSegment:
 def _fit(given: Assignment) -> None:
     from lfpae.training.devices import Devices
 
-    Devices.from_settings(given.job.settings).join(given.rank, given.store)
+    trainer = given.arguments[0].trainer
+    Devices(trainer.devices, trainer.accelerator).join(given.rank, given.store)
     fitted = given.fit(given.job, *given.arguments)
     if given.rank == 0:
         _parent.tell("fitted", (fitted.codec.save(), fitted.weights, fitted.report, fitted.history))

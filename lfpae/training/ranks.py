@@ -25,21 +25,20 @@ from lfpae.codecs.registry import load_codec
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.training.rank_process import Assignment, RemoteSegment, send
-from lfpae.training.schedule import whole_number
 
 # (rank, kind, content)
 _Inbox = SimpleQueue[tuple[int, str, Any]]
 _GRACE_SECONDS = 0.5
 
 
-def fit_on_devices(fit: Callable[..., Fitted], job: FitJob, *arguments: Any) -> Fitted:
-    """`fit(job, *arguments)`, on as many devices as trainer.devices asks for."""
-    count = whole_number(job.settings, "trainer.devices", 1)
+def fit_on_devices(fit: Callable[..., Fitted], job: FitJob, settings: Any, *others: Any) -> Fitted:
+    """`fit(job, settings, *others)`, on as many devices as the family's `settings` ask for."""
+    count, arguments = settings.devices, (settings, *others)
     if count == 1:
         return fit(job, *arguments)
     from lfpae.training.devices import Devices
 
-    devices = Devices.from_settings(job.settings)
+    devices = Devices(count, settings.trainer.accelerator)
     devices.check_present()
     log.info("Training on %d %s.", count, "GPUs" if devices.on_gpu else "CPU processes")
     inbox: _Inbox = SimpleQueue()

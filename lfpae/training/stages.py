@@ -15,13 +15,13 @@ from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
 from lfpae.codecs.fitting import FitJob
+from lfpae.codecs.trainer_settings import StageSettings, TrainedSettings
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.training.callbacks import Row, StageLog
 from lfpae.training.devices import Devices
 from lfpae.training.early_stopping import KeepBest
-from lfpae.training.modules import StageModule
-from lfpae.training.schedule import Schedule, choice, number, whole_number
+from lfpae.training.modules import Schedule, StageModule
 from lfpae.training.scoring import network_sndr_db
 from lfpae.training.windows import WindowPool
 
@@ -66,29 +66,24 @@ def _has_fast_bfloat16(accelerator: str) -> bool:
 class Stages:
     """The data, device and log that the stages of one fit share. Making one seeds torch."""
 
-    def __init__(self, job: FitJob, window_samples: int) -> None:
-        self.settings = settings = job.settings
-        self.window_samples = window_samples
-        self.seed = whole_number(settings, "seed", 0, 2**32 - 1)
+    def __init__(self, job: FitJob, settings: TrainedSettings, window_samples: int) -> None:
+        self.window_samples, self.seed = window_samples, settings.seed
         self.history: list[Row] = []
-        self._folder = job.work_folder
-        self._round_steps = whole_number(settings, "trainer.checkpoint_steps", 1)
-        self._clip = number(settings, "trainer.gradient_clip", 0)
-        self._precision = choice(settings, "trainer.precision", "auto", 32, "bf16")
-        self._devices = Devices.from_settings(settings)
-        self._patience = None
-        if settings["trainer"]["patience"] is not None:
-            self._patience = whole_number(settings, "trainer.patience", 1)
-        max_mb = number(settings, "data.max_train_mb", 1)
+        self._folder, self._settings = job.work_folder, settings.trainer
+        self._devices = Devices(settings.devices, settings.trainer.accelerator)
+        self._devices.check_present()
+        max_mb = settings.data.max_train_mb
         self.train = WindowPool.read(job.train, window_samples, max_mb, "training")
         self.validation = WindowPool.read(job.validation, window_samples, max_mb / 8, "validation")
-        # After the data, which a dry run never reaches: it may be checking for another machine.
-        self._devices.check_present()
         self._epoch_windows = job.train.samples // window_samples
         torch.manual_seed(self.seed)
 
-    def schedule(self, name: str, group: str) -> Schedule:
-        return Schedule.from_settings(name, self.settings, group, self._epoch_windows)
+    def schedule(self, name: str, stage: StageSettings) -> Schedule:
+        batch_size, cap = self._settings.batch_size, self._settings.max_steps
+        epoch_steps = -(-self._epoch_windows // batch_size)
+        steps = stage.steps if stage.epochs is None else stage.epochs * epoch_steps
+        steps = steps if cap is None else min(steps, cap)
+        return Schedule(name, steps, stage.learning_rate, batch_size)
 
     def validation_windows(self, samples: int | None = None) -> np.ndarray:
         """Crops of `samples`, or of as many whole windows as the validation part has room for."""
@@ -98,17 +93,19 @@ class Stages:
         return self.validation.tiled_windows(samples, most)
 
     def _trainer(self, steps: int, mixed: bool, callbacks: list[pl.Callback]) -> pl.Trainer:
-        fast = self._precision == "auto" and _has_fast_bfloat16(self._devices.accelerator)
+        fast = self._settings.precision == "auto" and _has_fast_bfloat16(self._devices.accelerator)
         try:
             return pl.Trainer(
                 accelerator="cuda" if self._devices.on_gpu else "cpu",
                 devices=self._devices.count,
                 strategy=self._devices.strategy(),
                 use_distributed_sampler=False,
-                precision="bf16-mixed" if mixed and (fast or self._precision == "bf16") else 32,
+                precision="bf16-mixed"
+                if mixed and (fast or self._settings.precision == "bf16")
+                else 32,
                 max_steps=steps,
                 max_epochs=-1,
-                gradient_clip_val=self._clip or None,
+                gradient_clip_val=self._settings.gradient_clip or None,
                 callbacks=[*self._devices.callbacks(), *callbacks],
                 plugins=[LightningEnvironment()],
                 logger=False,
@@ -142,12 +139,14 @@ class Stages:
                 resume = {"ckpt_path": checkpoint, "weights_only": True}
             held = torch.from_numpy(self.validation_windows(crop))
             callbacks: list[pl.Callback] = [callback]
-            if self._patience is not None:
+            if self._settings.patience is not None:
                 starting_db = network_sndr_db(module.network, held.numpy())
-                callbacks.insert(0, best := KeepBest(self._patience, module, starting_db))
+                callbacks.insert(0, best := KeepBest(self._settings.patience, module, starting_db))
             with _quiet_lightning():
                 trainer = self._trainer(schedule.steps, mixed, callbacks)
-                batches = _Round(trainer, min(self._round_steps, schedule.steps), batch)
+                batches = _Round(
+                    trainer, min(self._settings.checkpoint_steps, schedule.steps), batch
+                )
                 try:
                     trainer.fit(module.train(), batches, _Batches(held), **resume)
                 except SystemExit as stop:
@@ -156,7 +155,7 @@ class Stages:
                         raise KeyboardInterrupt from None
                     # And SIGTERM into an exit with no code, which would read as success.
                     raise SystemExit(stop.code or 128 + signal.SIGTERM) from None
-            if self._patience is not None:
+            if self._settings.patience is not None:
                 module.load_state_dict(best.weights)
         module.cpu().eval()
         self.history += callback.rows

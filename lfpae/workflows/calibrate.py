@@ -1,14 +1,12 @@
 """A model's decoder trained again on a new recording. The encoder's bytes are copied."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from lfpae import checks
 from lfpae.codecs.base import EncodeOptions
-from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
+from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.codecs.trainer_settings import ReconstructionSettings
 from lfpae.container.model_folder import (
     MANIFEST,
     MANIFEST_SIGNATURE,
@@ -23,15 +21,16 @@ from lfpae.metrics.formulas import json_number
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.progress import log
 from lfpae.recordings.recording import Recording
+from lfpae.schema import parse
 from lfpae.settings import Overrides, Settings, compose_settings
 from lfpae.training.ranks import fit_on_devices
 from lfpae.workflows.common import provenance
 from lfpae.workflows.common.inputs import RecordingLike, open_for_model, paths_among, with_warning
 from lfpae.workflows.evaluate import EvaluateResult, score_model
-from lfpae.workflows.train import FIT_MODULES, recipe_of
+from lfpae.workflows.train import recipe_of
 from lfpae.workflows.train.checkpoints import work_folder
 from lfpae.workflows.train.splits import calibration_split
-from lfpae.workflows.train.warm_start import family_of, stored_model
+from lfpae.workflows.train.warm_start import stored_model
 
 
 @dataclass(frozen=True)
@@ -78,15 +77,20 @@ def calibrate(
     """
     common = {"data.fraction": fraction, "seed": seed, "overwrite": overwrite}
     chosen, path = compose_settings("calibrate", settings, **common), Path(out)
-    checks.whole(chosen["seed"], "seed", 0, 2**32 - 1)
     refuse_overwriting_input(path, paths_among(model, recording))
     check_output_folder(path, chosen["overwrite"], MANIFEST, MANIFEST_SIGNATURE)
     old = load_model(model)
-    retrain = _calibrate_function(old)
-    stored = _settle_trainer(chosen["trainer"], stored_model(old))
+    if (retrain := old.family.calibrate) is None:
+        raise LfpaeError(
+            f"{old.name} has no learned decoder to calibrate. Run `lfpae train` on the new "
+            "recording instead."
+        )
+    stored = stored_model(old)
+    _settle_trainer(chosen["trainer"], stored.settings)
+    typed = parse(ReconstructionSettings, chosen)
     opened = open_for_model(recording, chosen, old)
     split = calibration_split(opened, chosen["data"], old.codec.window_samples)
-    record = {
+    record: dict[str, Any] = {
         "calibrated_on": provenance.source_record(opened, split),
         "settings": recipe_of(chosen),
         "old_files": old.manifest["files"],
@@ -98,7 +102,7 @@ def calibrate(
             *(part.samples / opened.fs_hz for part in split),
         )
         job = FitJob(split.train, split.validation, chosen, folder)
-        fitted = fit_on_devices(retrain, job, stored)
+        fitted = fit_on_devices(retrain, job, typed, stored)
         new = replace(
             old,
             parts=replace(old.parts, decoder=fitted.codec.save().decoder),
@@ -122,8 +126,9 @@ def calibrate(
             "before_sndr_db": json_number(before.sndr_db),
             "after_sndr_db": json_number(after.scores.sndr_db),
         }
-        extra = provenance.lineage(old) | {"test": after.to_json()}
-        extra["calibrations"] = [*extra["calibrations"], record]
+        lineage = provenance.lineage(old)
+        extra = {**lineage, "test": after.to_json()}
+        extra["calibrations"] = [*lineage["calibrations"], record]
         with atomic_folder(path, chosen["overwrite"], MANIFEST, MANIFEST_SIGNATURE) as partial:
             save_model(
                 partial,
@@ -137,27 +142,13 @@ def calibrate(
     return CalibrateResult(load_model(path), before, after, kept)
 
 
-def _calibrate_function(model: Model) -> Callable[[FitJob, StoredModel], Fitted]:
-    home = FIT_MODULES.get(family_of(model))
-    if home is None or not hasattr(module := import_module(home), "calibrate"):
-        raise LfpaeError(
-            f"{model.name} has no learned decoder to calibrate. Run `lfpae train` on the new "
-            "recording instead."
-        )
-    return module.calibrate
-
-
-def _settle_trainer(trainer: Settings, model: StoredModel) -> StoredModel:
-    """Fill in what `trainer` leaves to the model, and give the model with the loss to use."""
+def _settle_trainer(trainer: Settings, trained: Settings) -> None:
+    """Fill in what `trainer` leaves to the model."""
+    usual = compose_settings("train") | trained
     if trainer["learning_rate"] is None:
-        own = model.settings.get("calibration") or compose_settings("train")["calibration"]
-        trainer["learning_rate"] = own["learning_rate"]
+        trainer["learning_rate"] = usual["calibration"]["learning_rate"]
     if trainer["loss"] is None:
-        trainer["loss"] = model.settings["trainer"]["loss"]
-    if trainer["loss"] not in ("mae", "mse"):
-        raise checks.refusal("trainer.loss", "mae or mse", trainer["loss"])
-    with_loss = model.settings["trainer"] | {"loss": trainer["loss"]}
-    return replace(model, settings=model.settings | {"trainer": with_loss})
+        trainer["loss"] = usual["trainer"].get("loss")
 
 
 def _compare(old: Model, new: Model, part: Recording) -> tuple[Scores, EvaluateResult]:

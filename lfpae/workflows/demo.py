@@ -22,6 +22,7 @@ from lfpae.workflows.compress import compress
 from lfpae.workflows.decompress import decompress
 from lfpae.workflows.evaluate import EvaluateResult
 from lfpae.workflows.train import train_model
+from lfpae.workflows.train.unused_settings import warn_of_unused
 
 FILES = {
     "model": "the model folder",
@@ -51,6 +52,7 @@ def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> D
     chosen = compose_settings("demo", settings)
     if chosen["quantize"]["method"] == "none":
         raise LfpaeError("The demo compresses, which a float model cannot. Leave out quantize=.")
+    warn_of_unused(chosen, settings)
     rivals = chosen.pop("comparison")
     # Checked now, so that a slip does not cost the training.
     baselines(rivals["codecs"])

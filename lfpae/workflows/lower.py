@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lfpae.container.manifest import Manifest
 from lfpae.container.model_folder import Model
 from lfpae.recordings import checks
 from lfpae.recordings.recording import MAX_CHANNELS, SignalInfo, default_channel_names
@@ -50,7 +51,12 @@ def lower(
             "Check for hooks and in-place layers, which lowering does not see.",
             steps,
         )
-    manifest = {"name": "own_encoder", "settings": {}, "files": {}, "report": fitted.report}
+    manifest: Manifest = {
+        "name": "own_encoder",
+        "settings": {},
+        "files": {},
+        "report": fitted.report,
+    }
     return Model(None, manifest, fitted.codec.save(), signal)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import lfpae
 from lfpae.cli import info
-from lfpae.container.manifest_form import check_records
+from lfpae.container.manifest import checked_manifest
 from lfpae.errors import LfpaeError
 from lfpae.recordings.split import split_in_time
 from lfpae.reports.text import format_rows
@@ -75,7 +75,7 @@ def test_stored_settings_and_checkpoints_are_never_instantiated(folder, tmp_path
         ({"settings": None}, "settings"),
         ({"settings": {"model": "ds_cae1"}}, "model"),
         ({"settings": {"model": {"family": []}}}, "settings"),
-        ({"settings": {"trainer": 5}}, "settings"),
+        ({"settings": {"trainer": 5}}, "trainer"),
         ({"trained_on": "day1.npy"}, "trained_on"),
         ({"test": {"sndr_db": 20}}, "test"),
         ({"codec_kind": "os.system"}, "no codec"),
@@ -139,7 +139,7 @@ def test_records_of_the_wrong_form_are_refused_or_do_no_harm(folder, wrong):
         for other in altered(record, wrong):
             forged = replace(model, manifest=model.manifest | {key: other})
             try:
-                check_records(forged.manifest)
+                checked_manifest(forged.manifest)
             except LfpaeError as error:
                 assert key in str(error)
                 refused += 1

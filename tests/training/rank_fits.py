@@ -8,19 +8,16 @@ import torch
 from torch import distributed
 
 from lfpae.errors import LfpaeError
-from lfpae.training.autoencoder import conv_fit, dense_fit
 from lfpae.training.callbacks import StageLog
 from lfpae.training.modules import StageModule
-from lfpae.training.transform import fit as transform_fit
-
-FITS = {"conv_ae": conv_fit.fit, "dense_ae": dense_fit.fit, "transform": transform_fit.fit}
+from tests.training import jobs
 
 
 def _flat(tensors):
     return torch.cat([tensor.detach().flatten().double() for tensor in tensors]).numpy()
 
 
-def watched(job, others):
+def watched(job, _, others):
     """Fits `job` and each of `others`, and reports what every rank saw in each stage."""
     seen = {}
     step, optimise, end = (
@@ -47,7 +44,7 @@ def watched(job, others):
         for settings in (job.settings, *others):
             family = settings["model"]["family"]
             folder = job.work_folder / family
-            fitted = FITS[family](replace(job, settings=settings, work_folder=folder))
+            fitted = jobs.fit(replace(job, settings=settings, work_folder=folder))
     finally:
         StageModule.training_step, StageModule.on_train_end = step, end
         StageModule.on_before_optimizer_step = optimise
@@ -58,7 +55,7 @@ def watched(job, others):
     return replace(fitted, report={"ranks": ranks})
 
 
-def disturbed(job, pids):
+def disturbed(job, _, pids):
     """Rank 1 fails after the first checkpoint, while rank 0 waits for its gradients."""
     Path(pids, str(os.getpid())).touch()
 
@@ -67,4 +64,4 @@ def disturbed(job, pids):
             raise LfpaeError("Rank 1 gave up.")
 
     StageLog.on_train_batch_start = fail
-    return dense_fit.fit(job)
+    return jobs.fit(job)

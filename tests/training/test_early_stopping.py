@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from lfpae.training.autoencoder import dense_fit
 from lfpae.training.callbacks import StageLog
 from lfpae.training.modules import StageModule
+from tests.training import jobs
 from tests.training.jobs import small_job
 
 SETTINGS = (
@@ -34,7 +34,7 @@ def fit(folder, interrupt_after=None):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(StageModule, "on_validation_epoch_end", score)
         patch.setattr(StageLog, "on_train_epoch_end", interrupt)
-        return dense_fit.fit(small_job(folder, *SETTINGS)), decoders
+        return jobs.fit(small_job(folder, *SETTINGS)), decoders
 
 
 @pytest.fixture(scope="module")

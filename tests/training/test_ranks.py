@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from lfpae import LfpaeError
+from lfpae.families import family_of
 from lfpae.settings import compose_settings
 from lfpae.training.ranks import fit_on_devices
 from tests.training import rank_fits
@@ -14,11 +15,15 @@ ON_CPU = ("trainer.accelerator=cpu", "trainer.precision=32")
 DENSE = ("model=dense_ae", "model.features=2", "model.recurrent_units=4", "model.window=20")
 
 
+def typed(job):
+    return family_of(job.settings).settings_for(job)
+
+
 def test_two_processes_share_gradients_and_agree_in_every_family(tmp_path):
     both = (*QUICK, *ON_CPU, "trainer=ddp")
     others = [compose_settings("train", [*both, extra]) for extra in ("model=ds_cae2", "ratio=20")]
     job = small_job(tmp_path / "two", *DENSE, *both)
-    first, second = fit_on_devices(rank_fits.watched, job, others).report["ranks"]
+    first, second = fit_on_devices(rank_fits.watched, job, typed(job), others).report["ranks"]
     assert {family for family, _ in first} == set(rank_fits.FITS)
     for stage in first:
         assert not np.array_equal(first[stage]["batch"], second[stage]["batch"])
@@ -38,7 +43,7 @@ def test_two_processes_share_gradients_and_agree_in_every_family(tmp_path):
 def test_an_error_in_one_rank_ends_all_and_keeps_the_checkpoint(tmp_path):
     job = small_job(tmp_path / "work", *DENSE, *QUICK, *ON_CPU, "trainer.devices=2")
     with pytest.raises(LfpaeError, match=r"^Rank 1 gave up\.$"):
-        fit_on_devices(rank_fits.disturbed, job, tmp_path)
+        fit_on_devices(rank_fits.disturbed, job, typed(job), tmp_path)
     pids = [int(path.name) for path in tmp_path.glob("[0-9]*")]
     assert len(pids) == 2
     for pid in pids:
@@ -50,4 +55,4 @@ def test_an_error_in_one_rank_ends_all_and_keeps_the_checkpoint(tmp_path):
 def test_a_batch_that_does_not_split_is_refused(tmp_path):
     job = small_job(tmp_path, *DENSE, "trainer.devices=3")
     with pytest.raises(LfpaeError, match=r"Use trainer\.batch_size=18"):
-        fit_on_devices(rank_fits.watched, job, [])
+        fit_on_devices(rank_fits.watched, job, typed(job), [])

@@ -43,7 +43,7 @@ def calibrated(tmp_path_factory, drifted):
 def drifted_decoder(monkeypatch, calibrated):
     """Whatever the data, retraining gives the decoder that suits the changed gains."""
     fitted = Fitted(calibrated.model.codec, load_weights(calibrated.model))
-    monkeypatch.setattr("lfpae.training.autoencoder.dense_fit.calibrate", lambda job, model: fitted)
+    monkeypatch.setattr("lfpae.training.autoencoder.dense_fit.calibrate", lambda *_: fitted)
 
 
 def test_it_recovers_from_changed_gains_with_the_same_encoder(calibrated, drifted):
@@ -122,7 +122,7 @@ def test_stored_models_calibrate(case, drifted, tmp_path, capsys):
 def test_only_the_same_call_resumes(monkeypatch, calibrated, usual, tmp_path):
     resumed = []
 
-    def retrain(job, model):
+    def retrain(job, settings, model):
         resumed.append(job.work_folder.exists())
         job.work_folder.mkdir(parents=True, exist_ok=True)
         if len(resumed) == 1:
@@ -155,9 +155,8 @@ def test_refusals_leave_nothing(usual, tmp_path):
         lfpae.calibrate(model, recording, tmp_path / "m", fraction=10)
     with pytest.raises(LfpaeError, match="has 3 channels"):
         lfpae.calibrate(model, lfpae.synthetic_recording(9, channels=3), tmp_path / "m")
-    classical = replace(model, manifest=model.manifest | {"settings": {"model": {"family": "x"}}})
     with pytest.raises(LfpaeError, match="no learned decoder"):
-        lfpae.calibrate(classical, recording, tmp_path / "m")
+        lfpae.calibrate(STORED / "huffman-v1/model", recording, tmp_path / "m")
     assert not list(tmp_path.iterdir())
 
 

@@ -70,7 +70,7 @@ def test_repeating_skips_finished_runs_and_resumes_the_rest(
     ("lines", "message"),
     [
         (["model.features=2,0"], "With model.features=0"),
-        (["trainer.learning_rate=0.1,7"], "learning_rate=7 is not valid"),
+        (["trainer.learning_rate=0.1,7"], "learning_rate must be from"),
         (["trainer.devices=1,3"], "cannot be split"),
         (["sed=1,2"], "Did you mean seed"),
         (["seed=interval(0,1)"], "Cannot read the sweep"),

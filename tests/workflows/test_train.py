@@ -28,7 +28,7 @@ class RecordedFit:
 @pytest.fixture
 def fit(monkeypatch, tiny_model):
     fit = RecordedFit(lfpae.load_model(tiny_model).codec)
-    monkeypatch.setattr("lfpae.workflows.train._fit_function", lambda _: fit)
+    monkeypatch.setattr("lfpae.training.transform.fit.fit", lambda job, _: fit(job))
     return fit
 
 

@@ -1,12 +1,12 @@
 """An autoencoder before quantisation, for study. Its rate is that of its float32 latents."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.autoencoder.latents import LatentCodec
-from lfpae.codecs.base import CodecParts
+from lfpae.codecs.base import CodecFacts, CodecParts
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.errors import LfpaeError
 
@@ -32,7 +32,7 @@ class FloatAutoencoderCodec(LatentCodec):
     def _from_words(self, words: np.ndarray) -> np.ndarray:
         return words.astype(np.uint32).view(np.float32)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> CodecFacts:
         return super().describe() | {
             "float": True,
             "parameter_bytes": 4 * self._sizes["parameters"],

@@ -1,11 +1,17 @@
 """What the fixed-rate autoencoders share: fixed-width latents in packets, and an ONNX decoder."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.base import BlockEncoder, Codec, EncodedBlock, EncodeOptions, PacketDecoder
+from lfpae.codecs.base import (
+    BlockEncoder,
+    Codec,
+    CodecFacts,
+    EncodedBlock,
+    EncodeOptions,
+    PacketDecoder,
+)
 from lfpae.codecs.counts import to_counts
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.entropy.packing import pack_values, packed_bytes, unpack_values
@@ -106,7 +112,7 @@ class LatentCodec(Codec):
 
         return decode
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> CodecFacts:
         values = self.window_samples * self.channels
         return super().describe() | {
             "latents": self.latent_count,

@@ -1,15 +1,17 @@
 """Compressed sensing: random ±1 sums of each channel's window, and FISTA in a DCT basis."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from lfpae import checks
-from lfpae.codecs.classical.quantised import Arrays, QuantisedCodec
-from lfpae.codecs.classical.rate_search import asked_ratio, between, model_choices
+from lfpae.checks import Choices, between
+from lfpae.codecs.classical.quantised import Arrays, LinearSettings, QuantisedCodec
+from lfpae.codecs.classical.rate_search import asked_ratio
 from lfpae.codecs.fitting import FitJob, Fitted
 
 _MAX_WINDOW_SAMPLES, _MAX_ITERATIONS = 1024, 1000
@@ -53,7 +55,7 @@ class CompressedSensingCodec(QuantisedCodec):
         shape = (min(max(rows, 1), window), window)
         # Stored, so that a file does not depend on NumPy's generator staying the same.
         signs = 2 * np.random.default_rng(design["seed"]).integers(0, 2, shape, np.int8) - 1
-        power = np.square(fft.dct(windows, axis=1, norm="ortho")).mean(axis=(0, 2))
+        power = np.square(scipy.fft.dct(windows, axis=1, norm="ortho")).mean(axis=(0, 2))
         return {"signs": signs, "spectrum": np.sqrt(power).astype(np.float32)}
 
     def forward(self, windows: np.ndarray) -> np.ndarray:
@@ -65,7 +67,7 @@ class CompressedSensingCodec(QuantisedCodec):
 
         LFP's steep spectrum would otherwise cost FISTA thousands of steps.
         """
-        sensing = fft.dct(self._matrix, axis=1, norm="ortho") * self._spectrum
+        sensing = scipy.fft.dct(self._matrix, axis=1, norm="ortho") * self._spectrum
         powers, axes = np.linalg.eigh(sensing @ sensing.T)
         whitener = axes / np.sqrt(powers.clip(0) + self.quantiser.step**2 / 12)
         return whitener, (whitener.T @ sensing).astype(np.float32)
@@ -80,7 +82,9 @@ class CompressedSensingCodec(QuantisedCodec):
             targets = (measured.reshape(-1, self.measurements) @ whitener).astype(np.float32)
             penalty = self._sparsity * np.sqrt(np.square(targets).mean(axis=1, keepdims=True))
             spectra = fista(sensing, targets, penalty, self._iterations) * self._spectrum
-            signals = fft.idct(spectra, norm="ortho").reshape(len(measured), self.channels, -1)
+            signals = scipy.fft.idct(spectra, norm="ortho").reshape(
+                len(measured), self.channels, -1
+            )
             windows[first : first + batch] = signals.transpose(0, 2, 1)
         return windows
 
@@ -95,13 +99,14 @@ class CompressedSensingCodec(QuantisedCodec):
         return 8 * self.channels + -(-self._matrix.size // 8)
 
 
-def fit(job: FitJob) -> Fitted:
-    model = job.settings["model"]
-    checks.whole(model["window"], "model.window", 1, _MAX_WINDOW_SAMPLES)
-    return CompressedSensingCodec.fit(
-        job,
-        model_choices(job, measurement_bits=between(0.1, 16), sparsity=between(0, 10)),
-        iterations=checks.whole(model["iterations"], "model.iterations", 1, _MAX_ITERATIONS),
-        ratio=asked_ratio(job),
-        seed=job.settings["seed"],
-    )
+@dataclass(frozen=True)
+class SensingSettings(LinearSettings):
+    window: Annotated[int, between(1, _MAX_WINDOW_SAMPLES)]
+    measurement_bits: Choices[Annotated[float, between(0.1, 16)]]
+    sparsity: Choices[Annotated[float, between(0, 10)]]
+    iterations: Annotated[int, between(1, _MAX_ITERATIONS)]
+
+
+def fit(job: FitJob, settings: SensingSettings) -> Fitted:
+    fixed = {"ratio": asked_ratio(job), "seed": job.settings["seed"]}
+    return CompressedSensingCodec.fit(job, settings, iterations=settings.iterations, **fixed)

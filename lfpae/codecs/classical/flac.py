@@ -2,13 +2,14 @@
 
 import io
 import struct
+from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Annotated
 
 import numpy as np
 
-from lfpae.codecs.classical.library import LibraryCodec, damaged
-from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.checks import Choices, between
+from lfpae.codecs.classical.library import LibraryCodec, LibrarySettings, damaged
 from lfpae.errors import MissingLibraryError
 
 _HIGHEST_LEVEL = 8
@@ -33,15 +34,18 @@ def _without_tags(data: bytes) -> bytes:
     return _MAGIC + bytes([_LAST_BLOCK]) + data[5 : 8 + _STREAM_INFO_BYTES] + data[position:]
 
 
+@dataclass(frozen=True, kw_only=True)
+class FlacSettings(LibrarySettings):
+    level: Choices[Annotated[int, between(0, _HIGHEST_LEVEL)]]
+    lanes: Choices[Annotated[int, between(1, 8)]]
+    end_to_end: Choices[bool]
+
+
 class FlacCodec(LibraryCodec):
     """FLAC takes 8 channels at most, so ours lie in `lanes` of them: end to end, or in streams."""
 
     kind = "flac"
-    choices: ClassVar[dict[str, tuple[Any, ...]]] = {
-        "level": tuple(range(_HIGHEST_LEVEL + 1)),
-        "lanes": tuple(range(1, 9)),
-        "end_to_end": (False, True),
-    }
+    settings = FlacSettings
 
     def _require_library(self) -> ModuleType:
         try:
@@ -93,7 +97,3 @@ class FlacCodec(LibraryCodec):
         if position != len(payload):
             raise damaged()
         return counts
-
-
-def fit(job: FitJob) -> Fitted:
-    return FlacCodec.tune(job)

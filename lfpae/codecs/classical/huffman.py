@@ -1,15 +1,16 @@
 """Static Huffman coding of samples: Savolainen's thesis (2022), chapter 3, and its relatives."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 
-from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
+from lfpae.checks import Count, between
 from lfpae.codecs.base import (
     BlockEncoder,
     Codec,
+    CodecFacts,
     CodecParts,
     EncodedBlock,
     EncodeOptions,
@@ -20,39 +21,37 @@ from lfpae.codecs.classical.lossless import MAX_BLOCK_VALUES
 from lfpae.entropy.huffman import MAX_SYMBOL_BITS, RAW, Codebook, Layout
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import MAX_CHANNELS
+from lfpae.schema import Checked
 
-FORMS = ("first_order", "delta", "second_order", "linear")
 MAX_TAPS = 32
 _IMPLANT_BYTES = 128 << 10
 
 
 @dataclass(frozen=True)
-class HuffmanDesign:
-    channels: int
-    form: str
-    bits: int
+class HuffmanForm(Checked):
+    section = "model"
+
+    form: Literal["first_order", "delta", "second_order", "linear"]
+    bits: Annotated[int, between(2, MAX_SYMBOL_BITS)]
     limit: bool
-    # Channels whose mean is removed together, or 0.
-    group: int
     per_channel: bool
-    window: int
-    block_windows: int
+    window: Count
+    block_windows: Annotated[int, between(1, 1024)]
+
+
+@dataclass(frozen=True)
+class HuffmanDesign(HuffmanForm):
+    channels: Annotated[int, between(1, MAX_CHANNELS)]
+    # Channels whose mean is removed together, or 0.
+    group: Annotated[int, between(0, MAX_CHANNELS)]
 
     def __post_init__(self) -> None:
-        if self.form not in FORMS:
-            raise checks.refusal("model.form", "one of " + ", ".join(FORMS), self.form)
-        self._whole("channels", 1, MAX_CHANNELS)
-        self._whole("bits", 2, MAX_SYMBOL_BITS)
-        self._whole("group", 0, MAX_CHANNELS)
-        self._whole("window", 1, MAX_BLOCK_VALUES // self.channels)
-        self._whole("block_windows", 1, min(1024, MAX_BLOCK_VALUES // self.channels // self.window))
-        checks.flag(self.limit, "model.limit")
-        if checks.flag(self.per_channel, "model.per_channel") and self.form == "second_order":
+        super().__post_init__()
+        most = MAX_BLOCK_VALUES // self.channels
+        between(1, most)(self.window, "model.window")
+        between(1, most // self.window)(self.block_windows, "model.block_windows")
+        if self.per_channel and self.form == "second_order":
             raise LfpaeError("The second-order form shares its codes. Set model.per_channel=false.")
-
-    def _whole(self, name: str, low: int, high: int) -> None:
-        value = checks.whole(getattr(self, name), f"model.{name}", low, high)
-        object.__setattr__(self, name, value)
 
     @property
     def column_codes(self) -> np.ndarray:
@@ -79,6 +78,13 @@ class HuffmanDesign:
         if self.group:
             symbols = residuals.add_group_means(symbols, self.channels, self.group, self.bits)
         return residuals.add_prediction(symbols, weights, self.bits)
+
+
+class HuffmanFacts(CodecFacts, total=False):
+    form: str
+    sample_bits: int
+    length_limited: bool
+    codes: int
 
 
 class HuffmanCodec(Codec):
@@ -134,7 +140,7 @@ class HuffmanCodec(Codec):
 
         return decode
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> HuffmanFacts:
         design, book, taps = self.design, self.book, len(self.weights)
         # A table entry holds a symbol, its codeword and the codeword's length.
         table_bytes = -(-len(book.symbols) * (design.bits + int(book.lengths.max()) + 5) // 8)
@@ -142,7 +148,8 @@ class HuffmanCodec(Codec):
         # The weights, the samples kept, and one window's packet at its raw size.
         memory = table_bytes + 4 * taps + 2 * self.channels * (history + design.window)
         predicting = {"delta": 1, "linear": 2 * taps + 1}.get(design.form, 0)
-        return super().describe() | {
+        return {
+            **super().describe(),
             "form": design.form,
             "sample_bits": design.bits,
             "length_limited": design.limit,

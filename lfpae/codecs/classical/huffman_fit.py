@@ -1,34 +1,46 @@
 """Fits a static Huffman codec: the predictor by least squares, then the codes by counting."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
-from lfpae import checks
-from lfpae.codecs.classical.huffman import MAX_TAPS, HuffmanCodec, HuffmanDesign
-from lfpae.codecs.classical.lossless import check_job, spread_blocks
+from lfpae.checks import between
+from lfpae.codecs.classical.huffman import MAX_TAPS, HuffmanCodec, HuffmanDesign, HuffmanForm
+from lfpae.codecs.classical.lossless import LosslessSettings, spread_blocks
 from lfpae.codecs.classical.residuals import UNIT_WEIGHT
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.entropy.huffman import Codebook, escaped_code
 from lfpae.recordings.recording import Recording
+from lfpae.schema import parse
 
 # The thesis's c: with the limit, no value costs more than its own width and this.
 LIMIT_MARGIN_BITS = 5
 _BATCH_VALUES, _PREDICTOR_CHUNK_VALUES = 1 << 23, 1 << 16
 
 
-def fit(job: FitJob) -> Fitted:
-    check_job(job)
-    model, train = job.settings["model"], job.train
-    names = ("form", "bits", "limit", "per_channel", "window", "block_windows")
-    group = train.channels if model["group"] == "all" else model["group"]
-    design = HuffmanDesign(train.channels, group=group, **{name: model[name] for name in names})
-    taps = checks.whole(model["taps"], "model.taps", 1, MAX_TAPS)
-    fit_values = checks.whole(model["fit_values"], "model.fit_values", 1, 1 << 25)
+@dataclass(frozen=True, kw_only=True)
+class HuffmanSettings(HuffmanForm, LosslessSettings):
+    # A number, or "all".
+    group: Any
+    taps: Annotated[int, between(1, MAX_TAPS)]
+
+    def design(self, channels: int) -> HuffmanDesign:
+        group = channels if self.group == "all" else self.group
+        return parse(HuffmanDesign, vars(self) | {"channels": channels, "group": group}, "model")
+
+    def check(self, job: FitJob) -> None:
+        super().check(job)
+        self.design(job.train.channels)
+
+
+def fit(job: FitJob, settings: HuffmanSettings) -> Fitted:
+    train, design = job.train, settings.design(job.train.channels)
     weights = np.array([UNIT_WEIGHT] if design.form == "delta" else [], np.int32)
     if design.form == "linear":
-        weights = fit_predictor(train, taps)
-    blocks = spread_blocks(train, design.window * design.block_windows, fit_values)
+        weights = fit_predictor(train, settings.taps)
+    blocks = spread_blocks(train, design.window * design.block_windows, settings.fit_values)
     keys, counts = _tally(_keys(design, design.to_symbols(block, weights)) for block in blocks)
     owners, symbols = keys >> design.bits, keys & ((1 << design.bits) - 1)
     second_order = design.form == "second_order"

@@ -3,20 +3,19 @@
 import math
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from lfpae.codecs.classical.pca import PcaCodec
-from lfpae.codecs.fitting import FitJob, Fitted
 
 
 class KltDctCodec(PcaCodec):
     kind = "klt_dct"
 
     def forward(self, windows: np.ndarray) -> np.ndarray:
-        return fft.dct(super().forward(windows), axis=1, norm="ortho")
+        return scipy.fft.dct(super().forward(windows), axis=1, norm="ortho")
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
-        return super().inverse(fft.idct(values, axis=1, norm="ortho"))
+        return super().inverse(scipy.fft.idct(values, axis=1, norm="ortho"))
 
     def row_groups(self) -> np.ndarray:
         return np.arange(self.window_samples)
@@ -24,7 +23,3 @@ class KltDctCodec(PcaCodec):
     def transform_ops_per_sample(self) -> float:
         # A fast DCT of N samples takes about 2N·log₂N operations.
         return self.channels + 2 * math.log2(self.window_samples)
-
-
-def fit(job: FitJob) -> Fitted:
-    return KltDctCodec.fit(job, {})

@@ -6,20 +6,21 @@ file would, in the same types and with the same filters, without the file around
 
 import struct
 import zlib
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
 from lfpae import checks
-from lfpae.codecs.classical.library_window import LibraryWindowCodec, window_samples
+from lfpae.checks import Choices, between
+from lfpae.codecs.classical.library_window import LibraryWindowCodec, WindowSettings
 from lfpae.codecs.classical.pca import principal_axes
 from lfpae.codecs.classical.rate_search import (
+    ByKnob,
     Choice,
-    Family,
     Windows,
-    between,
+    choices_of,
     fit_to_ratio,
-    model_choices,
 )
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import MissingLibraryError
@@ -119,21 +120,21 @@ class LfpackCodec(LibraryWindowCodec):
         return self._lfpack.decompress(packed).T + self._means
 
 
-def fit(job: FitJob) -> Fitted:
-    _lfpack()
-    window = window_samples(job)
-    sizes = {"window": window, "channels": job.train.channels}
+@dataclass(frozen=True)
+class LfpackSettings(WindowSettings):
+    epsilon_ratio: Choices[Annotated[float, between(0.01, 1000)]]
+    basis_size: Choices[Annotated[int, between(1, MAX_CHANNELS)]]
 
-    def family(choice: Choice, windows: Windows) -> Family:
+
+def fit(job: FitJob, settings: LfpackSettings) -> Fitted:
+    _lfpack()
+    sizes, choices = settings.sizes(job), choices_of(settings)
+
+    def prepare(choice: Choice, windows: Windows) -> ByKnob:
         samples = np.concatenate(windows)
         means = samples.mean(axis=0)
         basis = principal_axes(samples - means)[:, : choice["basis_size"]]
         arrays = {"means": means.astype(np.float32), "basis": basis}
         return lambda alpha: LfpackCodec(sizes | choice | {"alpha": alpha}, arrays)
 
-    choices = model_choices(
-        job,
-        epsilon_ratio=between(0.01, 1000),
-        basis_size=lambda value, what: checks.whole(value, what, 1, MAX_CHANNELS),
-    )
-    return fit_to_ratio(job, window, choices, family, first_knob=1.0, values=800_000)
+    return fit_to_ratio(job, sizes["window"], choices, prepare, first_knob=1.0, values=800_000)

@@ -3,38 +3,44 @@
 import itertools
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.codecs.base import Codec, CodecParts, EncodedBlock, PacketDecoder
-from lfpae.codecs.classical.lossless import MAX_BLOCK_VALUES, check_job, spread_blocks
+from lfpae.checks import Count
+from lfpae.codecs.base import Codec, CodecFacts, CodecParts, EncodedBlock, PacketDecoder
+from lfpae.codecs.classical.lossless import MAX_BLOCK_VALUES, LosslessSettings, spread_blocks
+from lfpae.codecs.classical.rate_search import choices_of
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import MAX_CHANNELS
+from lfpae.schema import parse
 
 
 def damaged() -> LfpaeError:
     return LfpaeError("A payload is damaged, or belongs to another model.")
 
 
+@dataclass(frozen=True, kw_only=True)
+class LibrarySettings(LosslessSettings):
+    """A subclass adds a list to choose from for each option that fitting may tune."""
+
+    window: Count | None = None
+
+
 class LibraryCodec(Codec):
     lossless = True
-    # Each setting that fitting may tune, and the values that it can take.
-    choices: ClassVar[Mapping[str, tuple[Any, ...]]]
+    settings: ClassVar[type[LibrarySettings]]
 
     def __init__(self, channels: int, window: int, options: Mapping[str, Any]) -> None:
         self.channels = checks.whole(channels, "channels", 1, MAX_CHANNELS)
         most = MAX_BLOCK_VALUES // self.channels
         self.window_samples = self.block_samples = checks.whole(window, "model.window", 1, most)
-        self.options = {name: options[name] for name in self.choices}
-        for name, value in self.options.items():
-            allowed = self.choices[name]
-            if value not in allowed or type(value) is not type(allowed[0]):
-                listed = ", ".join(str(choice).lower() for choice in allowed)
-                raise checks.refusal(f"model.{name}", f"one of {listed}", value)
+        listed = parse(self.settings, {name: [options[name]] for name in options}, "model")
+        self.options = {name: value for name, (value,) in choices_of(listed).items()}
         self._require_library()
 
     @abstractmethod
@@ -60,7 +66,7 @@ class LibraryCodec(Codec):
     def start_decoding(self) -> PacketDecoder:
         raise LfpaeError(f"{self.kind} is for files. For a lossless stream, train model=huffman.")
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> CodecFacts:
         return super().describe() | {
             "tuned": self.options,
             # The block that it must hold; the library's own state comes on top.
@@ -78,20 +84,15 @@ class LibraryCodec(Codec):
         return cls(**unpack_bundle(parts.encoder)[0]["design"])
 
     @classmethod
-    def tune(cls, job: FitJob) -> Fitted:
+    def tune(cls, job: FitJob, settings: LibrarySettings) -> Fitted:
         """Of every combination of the values listed, the one that writes the fewest bytes."""
-        check_job(job)
-        model, train = job.settings["model"], job.train
-        listed = [checks.sequence(model[name], f"model.{name}") for name in cls.choices]
-        window = model["window"]
-        if window is None:
-            window = min(1 << 14, MAX_BLOCK_VALUES // train.channels)
+        train, choices = job.train, choices_of(settings)
+        window = settings.window or min(1 << 14, MAX_BLOCK_VALUES // train.channels)
         tried = [
-            cls(train.channels, window, dict(zip(cls.choices, values, strict=True)))
-            for values in itertools.product(*listed)
+            cls(train.channels, window, dict(zip(choices, values, strict=True)))
+            for values in itertools.product(*choices.values())
         ]
-        values = checks.whole(model["fit_values"], "model.fit_values", 1, 1 << 25)
-        blocks = list(spread_blocks(train, tried[0].block_samples, values))
+        blocks = list(spread_blocks(train, window, settings.fit_values))
         sizes = [sum(len(codec._compress(block)) for block in blocks) for codec in tried]
         total = max(1, sum(block.size for block in blocks))
         trials = [

@@ -3,15 +3,17 @@
 import struct
 import zlib
 from abc import abstractmethod
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.codecs.base import Codec, CodecParts, EncodedBlock
+from lfpae.checks import between
+from lfpae.codecs.base import Codec, CodecFacts, CodecParts, EncodedBlock
 from lfpae.codecs.counts import to_counts
-from lfpae.codecs.fitting import FitJob
+from lfpae.codecs.fitting import FamilySettings, FitJob
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import MAX_CHANNELS
 
@@ -20,10 +22,13 @@ _MAX_WINDOW_SAMPLES = 2**16 - 1
 _HEAD = struct.Struct("<IH")
 
 
-def window_samples(job: FitJob) -> int:
-    """`model.window`, or the longest segment if that is shorter."""
-    asked = checks.whole(job.settings["model"]["window"], "model.window", 1, _MAX_WINDOW_SAMPLES)
-    return min(asked, max(segment.samples for segment in job.train.segments))
+@dataclass(frozen=True)
+class WindowSettings(FamilySettings):
+    window: Annotated[int, between(1, _MAX_WINDOW_SAMPLES)]
+
+    def sizes(self, job: FitJob) -> dict[str, int]:
+        longest = max(segment.samples for segment in job.train.segments)
+        return {"window": min(self.window, longest), "channels": job.train.channels}
 
 
 class LibraryWindowCodec(Codec):
@@ -60,7 +65,7 @@ class LibraryWindowCodec(Codec):
         counts = to_counts(decoded, (sent, self.channels))
         return np.ascontiguousarray(np.pad(counts, ((0, samples - sent), (0, 0)), mode="edge"))
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> CodecFacts:
         # The least that it needs: the library's own working memory comes on top.
         memory = 4 * self.window_samples * self.channels
         return super().describe() | {

@@ -1,25 +1,32 @@
 """What fitting any lossless codec shares."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
+from lfpae.checks import between
 from lfpae.codecs.base import fixed_rate_error
-from lfpae.codecs.fitting import FitJob
+from lfpae.codecs.fitting import FamilySettings, FitJob
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import Recording
 
 MAX_BLOCK_VALUES = 1 << 24
 
 
-def check_job(job: FitJob) -> None:
-    if job.settings["ratio"] is not None:
-        raise fixed_rate_error(None)
-    if job.train.rounded:
-        raise LfpaeError(
-            f"{job.train.name} had to be rounded to 16-bit counts, so no codec can keep it "
-            "exactly. Give the ADC's own counts, or choose a lossy model."
-        )
+@dataclass(frozen=True, kw_only=True)
+class LosslessSettings(FamilySettings):
+    fit_values: Annotated[int, between(1, 1 << 25)] = 1
+
+    def check(self, job: FitJob) -> None:
+        if job.settings["ratio"] is not None:
+            raise fixed_rate_error(None)
+        if job.train.rounded:
+            raise LfpaeError(
+                f"{job.train.name} had to be rounded to 16-bit counts, so no codec can keep it "
+                "exactly. Give the ADC's own counts, or choose a lossy model."
+            )
 
 
 def spread_blocks(recording: Recording, block_samples: int, values: int) -> Iterator[np.ndarray]:

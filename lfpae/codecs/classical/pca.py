@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.classical.quantised import Arrays, QuantisedCodec
-from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import LfpaeError
 
 _MAX_CHANNELS = 2048
@@ -45,7 +44,3 @@ class PcaCodec(QuantisedCodec):
 
     def transform_ops_per_sample(self) -> float:
         return self.channels
-
-
-def fit(job: FitJob) -> Fitted:
-    return PcaCodec.fit(job, {})

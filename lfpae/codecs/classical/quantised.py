@@ -2,24 +2,24 @@
 
 from abc import abstractmethod
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.codecs.base import Codec, CodecParts, EncodedBlock
+from lfpae.checks import Choices, between
+from lfpae.codecs.base import Codec, CodecFacts, CodecParts, EncodedBlock
 from lfpae.codecs.classical.rate_search import (
     FIT_VALUES,
+    ByKnob,
     Choice,
-    Family,
     Windows,
-    between,
+    choices_of,
     fit_to_ratio,
-    model_choices,
 )
 from lfpae.codecs.counts import to_counts
-from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.codecs.fitting import FamilySettings, FitJob, Fitted
 from lfpae.entropy.grid_coder import GridCoder
 from lfpae.entropy.levels import LARGEST_LEVEL
 from lfpae.integer.interpreter import to_windows
@@ -54,6 +54,14 @@ class Quantiser:
 
     def values(self, levels: np.ndarray) -> np.ndarray:
         return (levels + self.centroid * np.sign(levels)) * self.step
+
+
+@dataclass(frozen=True)
+class LinearSettings(FamilySettings):
+    window: Annotated[int, between(1, MAX_WINDOW_SAMPLES)]
+    contexts: bool
+    balance: Choices[Annotated[float, between(0, 1)]]
+    rounding: Choices[Annotated[float, between(0, 0.5)]]
 
 
 class QuantisedCodec(Codec):
@@ -118,7 +126,7 @@ class QuantisedCodec(Codec):
     def encoder_array_bytes(self) -> int:
         return sum(array.nbytes for array in self.arrays.values())
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> CodecFacts:
         rows, columns = self.coder.shape
         tables = self.coder.log_means.nbytes + self.coder.probabilities.nbytes
         # A window of int16, its float32 coefficients, and two int32 sums for each column.
@@ -149,25 +157,25 @@ class QuantisedCodec(Codec):
         return codec
 
     @classmethod
-    def fit(cls, job: FitJob, choices: dict[str, list[Any]], **fixed: Any) -> Fitted:
-        """`choices` and `fixed` are the subclass's own entries of the design."""
-        model = job.settings["model"]
-        window = checks.whole(model["window"], "model.window", 1, MAX_WINDOW_SAMPLES)
-        fixed |= {"window": window, "contexts": checks.flag(model["contexts"], "model.contexts")}
-        choices = choices | model_choices(job, balance=between(0, 1), rounding=between(0, 0.5))
+    def fit(cls, job: FitJob, settings: LinearSettings, **fixed: Any) -> Fitted:
+        """`fixed` are the subclass's own entries of the design."""
+        window, choices = settings.window, choices_of(settings)
+        fixed |= {"window": window, "contexts": settings.contexts}
+        # The transform's own choices are made first.
+        choices |= {name: choices.pop(name) for name in ("balance", "rounding")}
 
-        def family(choice: Choice, windows: Windows) -> Family:
-            return cls._family(fixed | choice, windows)
+        def prepare(choice: Choice, windows: Windows) -> ByKnob:
+            return cls._by_step(fixed | choice, windows)
 
         # A large array's basis needs as many windows as a narrow one's, and still flatters them.
         factor = min(size_factor(job.train.channels), _MOST_SIZE_FACTOR)
         values = round(factor * FIT_VALUES)
         return fit_to_ratio(
-            job, window, choices, family, values=values, rate_on_validation=factor > 1
+            job, window, choices, prepare, values=values, rate_on_validation=factor > 1
         )
 
     @classmethod
-    def _family(cls, design: dict[str, Any], counts: Windows) -> Family:
+    def _by_step(cls, design: dict[str, Any], counts: Windows) -> ByKnob:
         windows = np.concatenate([to_windows(part, design["window"]) for part in counts])
         means = windows.mean(axis=(0, 1)).astype(np.float32)
         centred = windows - means.astype(np.float64)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from lfpae import checks
 from lfpae.codecs.base import Codec
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.progress import log
@@ -24,7 +23,7 @@ _KNOB_RANGE = (math.log(0.02), math.log(1e8))
 Windows = Sequence[np.ndarray]
 Choice = dict[str, Any]
 # From a knob, which coarsens the codec as it grows, to a codec.
-Family = Callable[[float], Codec]
+ByKnob = Callable[[float], Codec]
 
 
 @dataclass(frozen=True)
@@ -35,31 +34,9 @@ class _Trial:
     payloads: list[bytes]
 
 
-def model_choices(job: FitJob, **check_by_name: Callable[[Any, str], Any]) -> dict[str, list[Any]]:
-    """The checked values of each `model.NAME`, which is a list to choose from."""
-    choices = {}
-    for name, check in check_by_name.items():
-        given, what = job.settings["model"][name], f"model.{name}"
-        choices[name] = [check(value, what) for value in checks.sequence(given, what)]
-    return choices
-
-
-def one_of(allowed: Sequence[str]) -> Callable[[Any, str], str]:
-    def check(value: Any, what: str) -> str:
-        if value not in allowed:
-            raise checks.refusal(what, f"one of {', '.join(allowed)}", value)
-        return str(value)
-
-    return check
-
-
-def between(low: float, high: float) -> Callable[[Any, str], float]:
-    def check(value: Any, what: str) -> float:
-        if not low <= checks.number(value, what) <= high:
-            raise checks.refusal(what, f"from {low:g} to {high:g}", value)
-        return float(value)
-
-    return check
+def choices_of(settings: Any) -> dict[str, tuple[Any, ...]]:
+    """The fields of a settings dataclass that are lists to choose from."""
+    return {name: value for name, value in vars(settings).items() if isinstance(value, tuple)}
 
 
 def asked_ratio(job: FitJob) -> float:
@@ -86,13 +63,13 @@ def fit_to_ratio(
     job: FitJob,
     window_samples: int,
     choices: Mapping[str, Sequence[Any]],
-    family: Callable[[Choice, Windows], Family],
+    prepare: Callable[[Choice, Windows], ByKnob],
     *,
     first_knob: float = 100.0,
     values: int = FIT_VALUES,
     rate_on_validation: bool = False,
 ) -> Fitted:
-    """`family` fits one choice of settings to training windows, about `values` values in all.
+    """`prepare` fits one choice of settings to training windows, about `values` values in all.
 
     Settings are tuned one after another. Each candidate is brought to the ratio on validation
     data, so that all are judged at one rate.
@@ -105,14 +82,14 @@ def fit_to_ratio(
     others = [{name: value} for name, options in choices.items() for value in options[1:]]
     least_cost = (math.inf, math.inf)
     for change in [{}, *others] if others else []:
-        trial = _search(family(best | change, few), validation, ratio, knob)
+        trial = _search(prepare(best | change, few), validation, ratio, knob)
         shortfall = max(1 - trial.ratio / ratio - _TOLERANCE, 0)
         if (cost := (shortfall, _error_db(trial, validation))) < least_cost:
             best, least_cost, knob = best | change, cost, trial.knob
     measured = (
         spread_windows(job.validation, window_samples, values) if rate_on_validation else training
     )
-    final = _search(family(best, training), measured, ratio, knob)
+    final = _search(prepare(best, training), measured, ratio, knob)
     met = abs(final.ratio / ratio - 1) <= _TOLERANCE
     if not met:
         message = "Warning: %s cannot reach ratio=%g on this recording. The nearest is %.4g."
@@ -121,13 +98,13 @@ def fit_to_ratio(
     return Fitted(final.codec, report=report)
 
 
-def _search(family: Family, windows: Windows, ratio: float, knob: float) -> _Trial:
+def _search(by_knob: ByKnob, windows: Windows, ratio: float, knob: float) -> _Trial:
     """Secant steps on log ratio against log knob, counting the bytes that are really written."""
     raw_bytes = sum(2 * window.size for window in windows)
     (low, high), position, slope = _KNOB_RANGE, math.log(knob), 1.0
     trials: list[tuple[float, float, _Trial]] = []
     for _ in range(_MOST_TRIALS):
-        codec = family(math.exp(position))
+        codec = by_knob(math.exp(position))
         payloads = [codec.encode_block(window).payload for window in windows]
         trial = _Trial(codec, math.exp(position), raw_bytes / sum(map(len, payloads)), payloads)
         miss = math.log(trial.ratio / ratio)

@@ -3,20 +3,21 @@
 import math
 import struct
 from collections import deque
+from dataclasses import dataclass
 from hashlib import sha256
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from lfpae import checks
-from lfpae.codecs.classical.library_window import LibraryWindowCodec, window_samples
+from lfpae.checks import Choices, one_of
+from lfpae.codecs.classical.library_window import LibraryWindowCodec, WindowSettings
 from lfpae.codecs.classical.rate_search import (
+    ByKnob,
     Choice,
-    Family,
     Windows,
+    choices_of,
     fit_to_ratio,
-    model_choices,
-    one_of,
 )
 from lfpae.codecs.classical.sz3_process import Sz3Process, decode_here
 from lfpae.codecs.fitting import FitJob, Fitted
@@ -62,8 +63,8 @@ class Sz3Codec(LibraryWindowCodec):
     def __init__(self, design: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         super().__init__(design, arrays)
         self._pysz = _pysz()
-        self._layout = one_of(LAYOUTS)(design["layout"], "layout")
-        self._predictor = one_of(PREDICTORS)(design["predictor"], "predictor")
+        self._layout = one_of(*LAYOUTS)(design["layout"], "layout")
+        self._predictor = one_of(*PREDICTORS)(design["predictor"], "predictor")
         self._error_bound = checks.positive(design["error_bound"], "error_bound")
         # Fitting and scoring decode what was just written here, and that needs no child process.
         self._own_streams: deque[bytes] = deque(maxlen=_REMEMBERED_STREAMS)
@@ -92,13 +93,17 @@ class Sz3Codec(LibraryWindowCodec):
         return values.reshape(self.channels, samples).T
 
 
-def fit(job: FitJob) -> Fitted:
-    _pysz()
-    window = window_samples(job)
-    sizes = {"window": window, "channels": job.train.channels}
+@dataclass(frozen=True)
+class Sz3Settings(WindowSettings):
+    layout: Choices[Annotated[str, one_of(*LAYOUTS)]]
+    predictor: Choices[Annotated[str, one_of(*PREDICTORS)]]
 
-    def family(choice: Choice, windows: Windows) -> Family:
+
+def fit(job: FitJob, settings: Sz3Settings) -> Fitted:
+    _pysz()
+    sizes, choices = settings.sizes(job), choices_of(settings)
+
+    def prepare(choice: Choice, windows: Windows) -> ByKnob:
         return lambda bound: Sz3Codec(sizes | choice | {"error_bound": bound}, {})
 
-    choices = model_choices(job, layout=one_of(LAYOUTS), predictor=one_of(PREDICTORS))
-    return fit_to_ratio(job, window, choices, family, values=6_000_000)
+    return fit_to_ratio(job, sizes["window"], choices, prepare, values=6_000_000)

@@ -1,12 +1,18 @@
 """A four-level wavelet transform of each channel by itself."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
 from lfpae import checks
-from lfpae.codecs.classical.quantised import MAX_WINDOW_SAMPLES, Arrays, QuantisedCodec
-from lfpae.codecs.classical.rate_search import model_choices, one_of
+from lfpae.checks import Choices, one_of
+from lfpae.codecs.classical.quantised import (
+    MAX_WINDOW_SAMPLES,
+    Arrays,
+    LinearSettings,
+    QuantisedCodec,
+)
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.errors import MissingLibraryError
 
@@ -24,9 +30,9 @@ def _pywt() -> Any:
     return pywt
 
 
-def _checked_window(window: Any) -> int:
-    if checks.whole(window, "model.window", 1, MAX_WINDOW_SAMPLES) % 2**LEVELS:
-        raise checks.refusal("model.window", f"a multiple of {2**LEVELS}", window)
+def _checked_window(window: Any, what: str = "model.window") -> int:
+    if checks.whole(window, what, 1, MAX_WINDOW_SAMPLES) % 2**LEVELS:
+        raise checks.refusal(what, f"a multiple of {2**LEVELS}", window)
     return int(window)
 
 
@@ -38,7 +44,7 @@ class WaveletCodec(QuantisedCodec):
     def __init__(self, design: dict[str, Any], arrays: Arrays) -> None:
         super().__init__(design, arrays)
         self._pywt = _pywt()
-        self._wavelet = self._pywt.Wavelet(one_of(WAVELETS)(design["wavelet"], "wavelet"))
+        self._wavelet = self._pywt.Wavelet(one_of(*WAVELETS)(design["wavelet"], "wavelet"))
         coarsest = _checked_window(self.window_samples) >> LEVELS
         self._band_starts = [coarsest << level for level in range(LEVELS)]
         self.differenced_rows = coarsest if design["difference"] else 0
@@ -68,8 +74,13 @@ class WaveletCodec(QuantisedCodec):
         return self._wavelet.dec_len * (2 - 2 ** (1 - LEVELS))
 
 
-def fit(job: FitJob) -> Fitted:
+@dataclass(frozen=True)
+class WaveletSettings(LinearSettings):
+    window: Annotated[int, _checked_window]
+    difference: Choices[bool]
+    wavelet: Choices[Annotated[str, one_of(*WAVELETS)]]
+
+
+def fit(job: FitJob, settings: WaveletSettings) -> Fitted:
     _pywt()
-    _checked_window(job.settings["model"]["window"])
-    choices = model_choices(job, difference=checks.flag, wavelet=one_of(WAVELETS))
-    return WaveletCodec.fit(job, choices)
+    return WaveletCodec.fit(job, settings)

@@ -3,14 +3,15 @@
 import shutil
 import subprocess
 import threading
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
-from typing import Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 
-from lfpae.codecs.classical.library import LibraryCodec, damaged
-from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.checks import Choices, between, one_of
+from lfpae.codecs.classical.library import LibraryCodec, LibrarySettings, damaged
 from lfpae.errors import LfpaeError, MissingLibraryError
 
 _MODES = {"fast": ["-f"], "normal": [], "high": ["-h"], "very_high": ["-hh"]}
@@ -47,13 +48,16 @@ def _run(
         ) from error
 
 
+@dataclass(frozen=True, kw_only=True)
+class WavpackSettings(LibrarySettings):
+    mode: Choices[Annotated[str, one_of(*_MODES)]]
+    extra: Choices[Annotated[int, between(0, 6)]]
+    pairs: Choices[bool]
+
+
 class WavpackCodec(LibraryCodec):
     kind = "wavpack"
-    choices: ClassVar[dict[str, tuple[Any, ...]]] = {
-        "mode": tuple(_MODES),
-        "extra": tuple(range(7)),
-        "pairs": (False, True),
-    }
+    settings = WavpackSettings
 
     def _require_library(self) -> tuple[str, str]:
         packer, unpacker = shutil.which("wavpack"), shutil.which("wvunpack")
@@ -89,7 +93,3 @@ class WavpackCodec(LibraryCodec):
         if done.returncode or len(done.stdout) != due_bytes:
             raise damaged()
         return np.frombuffer(done.stdout, "<i2").reshape(samples, self.channels)
-
-
-def fit(job: FitJob) -> Fitted:
-    return WavpackCodec.tune(job)

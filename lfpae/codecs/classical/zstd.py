@@ -1,22 +1,26 @@
 """Zstandard after differences in time and a byte shuffle, as labs use it with Zarr and HDF5."""
 
+from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Annotated
 
 import numpy as np
 
-from lfpae.codecs.classical.library import LibraryCodec, damaged
-from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.checks import Choices, between
+from lfpae.codecs.classical.library import LibraryCodec, LibrarySettings, damaged
 from lfpae.errors import MissingLibraryError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZstdSettings(LibrarySettings):
+    level: Choices[Annotated[int, between(1, 22)]]
+    differences: Choices[Annotated[int, between(0, 3)]]
+    channels_first: Choices[bool]
 
 
 class ZstdCodec(LibraryCodec):
     kind = "zstd"
-    choices: ClassVar[dict[str, tuple[Any, ...]]] = {
-        "level": tuple(range(1, 23)),
-        "differences": (0, 1, 2, 3),
-        "channels_first": (False, True),
-    }
+    settings = ZstdSettings
 
     def _require_library(self) -> ModuleType:
         try:
@@ -55,7 +59,3 @@ class ZstdCodec(LibraryCodec):
         for _ in range(self.options["differences"]):
             values = np.cumsum(values, axis=0, dtype=np.int16)
         return values
-
-
-def fit(job: FitJob) -> Fitted:
-    return ZstdCodec.tune(job)

@@ -11,6 +11,7 @@ import numpy as np
 from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.codecs.base import (
     BlockEncoder,
+    CodecFacts,
     CodecParts,
     EncodedBlock,
     EncodeOptions,
@@ -46,6 +47,14 @@ class TransformDesign:
     fs_hz: float
     # How many later windows of its block the decoder reads: 0 or 1.
     lookahead_windows: int
+
+
+class TransformFacts(CodecFacts, total=False):
+    trained_ratio: float
+    target: str
+    coefficients: int
+    band_rows: list[int]
+    band_components: list[int]
 
 
 class TransformCodec(GraphCodec):
@@ -148,10 +157,11 @@ class TransformCodec(GraphCodec):
     def spilled_rows(self, block: EncodedBlock) -> int:
         return int(self.new_block().decode(block.payload, len(block.packets)).spilled.sum())
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> TransformFacts:
         graph, design = self.graph, self.design
         latency_windows = 1 + self.lookahead_windows
-        return super().describe() | {
+        return {
+            **super().describe(),
             "trained_ratio": design.trained_ratio,
             "target": "RAMAN with extensions" if graph.accumulator_bits > 24 else "RAMAN",
             "coefficients": self.model.scales.size,

@@ -5,11 +5,11 @@ table II. The decoder mirrors the encoder, with one full transposed convolution 
 """
 
 from collections import OrderedDict
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 
+from lfpae.codecs.autoencoder.settings import ConvModel
 from lfpae.training.autoencoder.kernels.sequential import FastSequential
 from lfpae.training.autoencoder.network import Autoencoder
 from lfpae.training.layers import AsImage, ChannelScaling, GlobalAveragePool
@@ -18,23 +18,7 @@ from lfpae.training.layers import AsImage, ChannelScaling, GlobalAveragePool
 _NORM_MOMENTUM = 0.03
 
 
-@dataclass(frozen=True)
-class Topology:
-    """The first convolution's width (its stride is 2), then each block's width and stride."""
-
-    stem: int
-    blocks: tuple[tuple[int, int], ...]
-
-    @property
-    def widths(self) -> list[int]:
-        return [self.stem, *(width for width, _ in self.blocks)]
-
-    @property
-    def strides(self) -> list[int]:
-        return [2, *(stride for _, stride in self.blocks)]
-
-
-def conv_encoder(topology: Topology, scaling: ChannelScaling) -> nn.Sequential:
+def conv_encoder(model: ConvModel, scaling: ChannelScaling) -> nn.Sequential:
     """(windows, samples, channels) of counts to (windows, latents)."""
     layers: OrderedDict[str, nn.Module] = OrderedDict(scaling=scaling, image=AsImage())
 
@@ -43,10 +27,9 @@ def conv_encoder(topology: Topology, scaling: ChannelScaling) -> nn.Sequential:
         layers[f"{name}_norm"] = nn.BatchNorm2d(conv.out_channels, momentum=_NORM_MOMENTUM)
         layers[f"{name}_relu"] = nn.ReLU(inplace=True)
 
-    add("conv", nn.Conv2d(1, topology.stem, 3, 2, 1, bias=False))
-    for i, (inputs, (outputs, stride)) in enumerate(
-        zip(topology.widths, topology.blocks, strict=False), 1
-    ):
+    add("conv", nn.Conv2d(1, model.widths[0], 3, 2, 1, bias=False))
+    blocks = zip(model.widths, model.widths[1:], model.strides[1:], strict=False)
+    for i, (inputs, outputs, stride) in enumerate(blocks, 1):
         add(f"depthwise{i}", nn.Conv2d(inputs, inputs, 3, stride, 1, groups=inputs, bias=False))
         add(f"pointwise{i}", nn.Conv2d(inputs, outputs, 1, bias=False))
     layers["pool"] = GlobalAveragePool()
@@ -56,19 +39,19 @@ def conv_encoder(topology: Topology, scaling: ChannelScaling) -> nn.Sequential:
 class ConvDecoder(nn.Module):
     """(windows, latents) to (windows, samples, channels) of counts."""
 
-    def __init__(self, topology: Topology, scaling: ChannelScaling, window_samples: int) -> None:
+    def __init__(self, model: ConvModel, scaling: ChannelScaling) -> None:
         super().__init__()
-        sizes = [(len(scaling.offset), window_samples)]
-        for stride in topology.strides:
+        sizes = [(len(scaling.offset), model.window)]
+        for stride in model.strides:
             sizes.append((-(-sizes[-1][0] // stride), -(-sizes[-1][1] // stride)))
-        widths = [1, *topology.widths]
+        widths = [1, *model.widths]
         self.scaling = scaling
         self.latent_norm = nn.BatchNorm1d(widths[-1], momentum=_NORM_MOMENTUM)
         # A depthwise transposed convolution of a 1 × 1 input is one picture for each latent.
         self.pictures = nn.Parameter(0.1 * torch.randn(1, widths[-1], *sizes[-1]))
         layers: list[nn.Module] = []
-        for i in reversed(range(len(topology.strides))):
-            if topology.strides[i] == 2:
+        for i in reversed(range(len(model.strides))):
+            if model.strides[i] == 2:
                 extra = (1 - sizes[i][0] % 2, 1 - sizes[i][1] % 2)
                 layers.append(nn.ConvTranspose2d(widths[i + 1], widths[i], 3, 2, 1, extra))
             else:
@@ -82,10 +65,6 @@ class ConvDecoder(nn.Module):
         return self.scaling.to_counts(self.layers(features)[:, 0].transpose(1, 2))
 
 
-def conv_autoencoder(
-    topology: Topology, scaling: ChannelScaling, window_samples: int
-) -> Autoencoder:
-    network = Autoencoder(
-        conv_encoder(topology, scaling), ConvDecoder(topology, scaling, window_samples)
-    )
+def conv_autoencoder(model: ConvModel, scaling: ChannelScaling) -> Autoencoder:
+    network = Autoencoder(conv_encoder(model, scaling), ConvDecoder(model, scaling))
     return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
+from lfpae.codecs.trainer_settings import TrainedSettings
 from lfpae.codecs.transform.codec import TransformCodec
 from lfpae.errors import LfpaeError
 from lfpae.training.layers import ChannelScaling
@@ -42,10 +43,10 @@ def _stored_decoder(model: StoredModel, codec: TransformCodec) -> TransformDecod
 
 
 @torch.no_grad()
-def calibrate(job: FitJob, model: StoredModel) -> Fitted:
+def calibrate(job: FitJob, settings: TrainedSettings, model: StoredModel) -> Fitted:
     codec = TransformCodec.load(model.parts)
     decoder = _stored_decoder(model, codec)
-    stages = Stages(job, codec.window_samples)
+    stages = Stages(job, settings, codec.window_samples)
     stages.train = stages.train.without_artefacts(codec.window_samples)
     blocks, overlap = sample_blocks(stages, codec.design.block_windows)
     sent, example = sent_coefficients(codec, blocks)

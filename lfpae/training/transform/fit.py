@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.codecs.transform.codec import TransformCodec, TransformDesign
 from lfpae.codecs.transform.coefficient_model import CoefficientModel, model_bytes, typed
+from lfpae.codecs.transform.settings import TransformSettings
 from lfpae.errors import LfpaeError
 from lfpae.integer import costs
 from lfpae.progress import log
@@ -15,7 +16,6 @@ from lfpae.training.scoring import codec_sndr_db
 from lfpae.training.serialisation import transform_decoder_onnx, weights_of
 from lfpae.training.stages import Stages
 from lfpae.training.transform import tuning
-from lfpae.training.transform.calibration import calibrate
 from lfpae.training.transform.decoder import TransformDecoder
 from lfpae.training.transform.decoder_fit import fit_band, fit_smoother, sent_coefficients
 from lfpae.training.transform.lowering import LoweredTransform, lower_narrow, lower_wide, unit_of
@@ -26,8 +26,6 @@ from lfpae.training.transform.predictor import TAP_BYTES, with_predictor
 from lfpae.training.transform.sampling import sample_blocks, take_basis_pool
 from lfpae.training.transform.start import Start, starting_network
 from lfpae.training.transform.tables import plain_model
-
-__all__ = ["calibrate", "fit"]
 
 # In counts. Any finer, and the coder's 32-bit values would no longer span the input's range.
 _LEAST_STEP = 0.5
@@ -143,20 +141,11 @@ def _warn_of_few_components(options: Options, channels: int) -> None:
         )
 
 
-def fit(job: FitJob) -> Fitted:
-    options, fs_hz = Options.from_settings(job.settings, job.train), job.train.fs_hz
-    if job.start is not None:
-        raise LfpaeError(
-            "The learned transform plans its bands anew, so it cannot start from another model. "
-            "Give train both recordings in place of init=, or use calibrate."
-        )
-    if job.settings["quantize"]["method"] != "int8" or job.settings["prune"]["percent"]:
-        raise LfpaeError(
-            "The learned transform is int8 and not pruned. Leave out quantize=, prune=."
-        )
+def fit(job: FitJob, settings: TransformSettings) -> Fitted:
+    options, fs_hz = Options.of(settings, job.train), job.train.fs_hz
     _warn_of_few_components(options, job.train.channels)
-    stages = Stages(job, options.window)
-    schedule = stages.schedule("rate-distortion", "trainer")
+    stages = Stages(job, settings, options.window)
+    schedule = stages.schedule("rate-distortion", settings.trainer)
     if (stages.train.counts.min(0) == stages.train.counts.max(0)).all():
         raise LfpaeError(
             f"Every channel of {job.train.name} is flat, so there is nothing to learn."

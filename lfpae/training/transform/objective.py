@@ -11,8 +11,7 @@ from torch.nn import functional
 from lfpae.codecs.transform import window_coder
 from lfpae.codecs.transform.coefficient_model import CONTEXT_WEIGHT_BITS, CoefficientModel, typed
 from lfpae.entropy.levels import OCTAVE
-from lfpae.training.modules import StageModule
-from lfpae.training.schedule import Schedule
+from lfpae.training.modules import Schedule, StageModule
 from lfpae.training.transform.network import LearnedTransform, as_tensor
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.tables import LEAST_BASE_SCALE
@@ -94,7 +93,9 @@ class RateDistortionModule(StageModule):
         channel_weights: np.ndarray,
     ) -> None:
         super().__init__(network, schedule, len(channel_weights))
-        spectral = dct(np.eye(options.window), norm="ortho") * np.sqrt(options.row_weights)
+        spectral = dct(np.eye(options.window), norm="ortho") * np.sqrt(
+            options.row_weights(options.fs_hz)
+        )
         self.register_buffer("spectral_weights", as_tensor(spectral.T))
         self.register_buffer("channel_weights", as_tensor(channel_weights))
         self._target_bits = options.window_bits

@@ -105,7 +105,7 @@ def starting_network(
     windows = blocks.reshape(-1, window, channels)
     cosines = dct(np.eye(window, dtype=np.float32), norm="ortho")
     offset = np.rint(mean).astype(np.float32)
-    covariances = RowCovariances(options.row_weights, channels)
+    covariances = RowCovariances(options.row_weights(options.fs_hz), channels)
     parts = np.array_split(windows, 16) if pool is None else pool.windows_by_piece(window)
     for i, part in enumerate(parts):
         covariances.add(4 * i // len(parts) % 2, cosines.T @ (part - offset))

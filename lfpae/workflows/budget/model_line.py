@@ -1,7 +1,7 @@
 """A model's line in a budget: its measured rate, and its simulated or assumed power."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 
@@ -88,17 +88,15 @@ def _sent_bytes(payload_bytes: int, framing: bool) -> int:
 
 def _stored_rate(model: Model, framing: bool) -> tuple[Spread, str, bool]:
     """The rate on the model's test part, that part's name, and whether it is synthetic."""
-    try:
-        test = model.manifest["test"]
-        sent_bytes = checks.positive(test["link_bytes" if framing else "payload_bytes"], "bytes")
-        mean_bps = 8 * sent_bytes * model.signal.fs_hz / checks.positive(test["samples"], "samples")
-        largest = checks.whole(test.get("largest_packet_bytes", 0), "bytes", 0, 2**28 - 1)
-        subject = f"the test part of {test['recording']}", bool(test["synthetic"])
-    except (KeyError, TypeError, LfpaeError) as error:
+    test, key = model.manifest.get("test"), "link_bytes" if framing else "payload_bytes"
+    if not test or min(sent_bytes := cast(int, test.get(key, 0)), test["samples"]) <= 0:
         raise LfpaeError(
             f"{model.path or model.name} holds no measured rate. "
             "Give a recording to measure it on: lfpae budget MODEL REC"
-        ) from error
+        )
+    mean_bps = 8 * sent_bytes * model.signal.fs_hz / test["samples"]
+    largest = max(test.get("largest_packet_bytes") or 0, 0)
+    subject = f"the test part of {test.get('recording')}", test["synthetic"]
     if model.codec.packet_bytes is not None:
         return Fixed(mean_bps), *subject
     # Older manifests lack the largest packet, and a test part of a window or two shows no peak.

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from lfpae.codecs.base import Codec, EncodedBlock, EncodeOptions
+from lfpae.codecs.base import Codec, CodecFacts, EncodedBlock, EncodeOptions
 from lfpae.container.lfpz import Header, write_lfpz
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
@@ -34,7 +34,7 @@ class Encoding:
     embedded_bytes: int | None
     clipped_inputs: int
     clipped_activations: int
-    codec: dict[str, Any]
+    codec: CodecFacts
     notes: tuple[str, ...]
     # With ratio=: that of the minute furthest from it, and whether that is within 2%.
     worst_minute_ratio: float | None = None
@@ -147,7 +147,7 @@ def encode_recording(
         embedded_bytes=None if codec.study_only else embedded_bytes,
         clipped_inputs=clipped,
         clipped_activations=totals["clipped_activations"],
-        codec={"latency_ms": 1e3 * latency_samples / info.fs_hz} | codec.describe(),
+        codec={"latency_ms": 1e3 * latency_samples / info.fs_hz, **codec.describe()},
         notes=with_warning(recording, complaint).notes,
         worst_minute_ratio=None if watch is None else watch.worst_ratio,
         ratio_met=None if watch is None else complaint is None,

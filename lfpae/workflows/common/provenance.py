@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lfpae.container.manifest import Lineage, Source
 from lfpae.container.model_folder import Model
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split
@@ -31,7 +32,7 @@ def fingerprint(recording: Recording) -> str:
     return digest.hexdigest()[:32]
 
 
-def source_record(recording: Recording, split: Split) -> dict[str, Any]:
+def source_record(recording: Recording, split: Split) -> Source:
     return {
         "name": recording.name,
         "samples": recording.samples,
@@ -46,10 +47,14 @@ def source_record(recording: Recording, split: Split) -> dict[str, Any]:
     }
 
 
-def lineage(model: Model) -> dict[str, Any]:
+def lineage(model: Model) -> Lineage:
     """The keys of a manifest that say where a model came from. Older ones lack some."""
-    empty: dict[str, Any] = {"trained_on": [], "started_from": None, "calibrations": []}
-    return {key: model.manifest.get(key, nothing) for key, nothing in empty.items()}
+    manifest = model.manifest
+    return {
+        "trained_on": manifest.get("trained_on", []),
+        "started_from": manifest.get("started_from"),
+        "calibrations": manifest.get("calibrations", []),
+    }
 
 
 def model_record(model: Model) -> dict[str, Any]:
@@ -72,7 +77,7 @@ def saw_part_of(model: Model, recording: Recording, last_samples: int) -> bool:
     )
 
 
-def _sources(record: dict[str, Any] | None) -> Iterator[dict[str, Any]]:
+def _sources(record: Lineage | None) -> Iterator[Source]:
     while record is not None:
         yield from record["trained_on"]
         for calibration in record["calibrations"]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.base import Codec, EncodeOptions
+from lfpae.codecs.base import Codec, CodecFacts, EncodeOptions
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.metrics.classifier import FOLDS, REPEATS, label_accuracy, usable_trials
@@ -108,7 +108,7 @@ class Bench:
         return label_accuracy(power, self._labels, self._seed)
 
 
-def _costs(codec: Codec, facts: dict[str, Any]) -> dict[str, Any]:
+def _costs(codec: Codec, facts: CodecFacts) -> dict[str, Any]:
     """A classical codec states these. An integer graph's follow from its parameters and MACs."""
     is_graph = "macs" in facts
     macs = facts["macs"] / (codec.window_samples * codec.channels) if is_graph else None

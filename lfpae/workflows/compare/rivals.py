@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,9 +12,9 @@ from omegaconf import OmegaConf
 from lfpae.codecs.fitting import FitJob
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
+from lfpae.families import family_of
 from lfpae.recordings.split import Split
 from lfpae.settings import Settings, compose_settings, group_choices, shipped_folder
-from lfpae.workflows.train import FIT_MODULES
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,9 @@ def fit_baseline(
     settings = settings | {"seed": shared["seed"], "data": settings["data"] | shared["data"]}
     if ratio is not None:
         settings["ratio"] = ratio
-    fit = import_module(FIT_MODULES[settings["model"]["family"]]).fit
     with TemporaryDirectory() as folder:
-        fitted = fit(FitJob(split.train, split.validation, settings, Path(folder)))
+        job = FitJob(split.train, split.validation, settings, Path(folder))
+        fitted = family_of(settings).run(job)
     return Model(None, {"name": name}, fitted.codec.save(), split.train.info)
 
 

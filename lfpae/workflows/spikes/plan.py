@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from lfpae import checks
+from lfpae.checks import Probability
 from lfpae.errors import LfpaeError
-from lfpae.link.faults import probability
+from lfpae.schema import checked
 from lfpae.settings import Settings, flatten
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.codecs import MAX_SYMBOLS, SPIKE_CODECS, CodecOptions
@@ -91,7 +92,7 @@ def _varied(study: str, value: Any, front_end: FrontEnd) -> float:
         return _symbols(value, what)
     group, _, knob = study.partition(".")
     if group != "front_end":
-        return probability(value, what)
+        return checked(Probability, value, what)
     if knob == "high_hz":  # One that does not suit the band is skipped, as it may be a default.
         return checks.positive(value, what)
     change: dict[str, Any] = {knob: checks.number(value, what)}

@@ -45,7 +45,7 @@ class SweepFolder:
             return None
         stored = {key: manifest.get(key) for key in expected}
         same = _stated(stored) == _stated(plain(expected))
-        return manifest["test"] if same else None
+        return dict(manifest["test"] or {}) if same else None
 
     def check_room(self, name: str, expected: dict[str, Any], overwrite: bool) -> None:
         if self.scores(name, expected):

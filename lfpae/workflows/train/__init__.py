@@ -1,14 +1,13 @@
 """From recordings to a model folder: split in time, fit, and score on the test part."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from lfpae import checks
+from lfpae.checks import Seed
 from lfpae.codecs.base import EncodeOptions, encode_options
-from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
+from lfpae.codecs.fitting import FitJob, StoredModel
 from lfpae.container.model_folder import (
     MANIFEST,
     MANIFEST_SIGNATURE,
@@ -18,12 +17,13 @@ from lfpae.container.model_folder import (
     save_model,
 )
 from lfpae.errors import LfpaeError
+from lfpae.families import family_of
 from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
 from lfpae.progress import log
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split
+from lfpae.schema import checked
 from lfpae.settings import Overrides, Settings
-from lfpae.training.dry_run import check_fit
 from lfpae.training.ranks import fit_on_devices
 from lfpae.workflows.common.inputs import RecordingLike, open_lfp, paths_among, takes_broadband
 from lfpae.workflows.common.provenance import model_record, source_record
@@ -37,23 +37,6 @@ from lfpae.workflows.train.warm_start import (
     train_settings,
 )
 
-# For each `model.family`, the module whose `fit` trains it. Imported on use: most load torch.
-FIT_MODULES = {
-    "compressed_sensing": "lfpae.codecs.classical.compressed_sensing",
-    "conv_ae": "lfpae.training.autoencoder.conv_fit",
-    "dense_ae": "lfpae.training.autoencoder.dense_fit",
-    "event": "lfpae.codecs.classical.event.fit",
-    "huffman": "lfpae.codecs.classical.huffman_fit",
-    "klt_dct": "lfpae.codecs.classical.klt_dct",
-    "lfpack": "lfpae.codecs.classical.lfpack",
-    "pca": "lfpae.codecs.classical.pca",
-    "sz3": "lfpae.codecs.classical.sz3",
-    "flac": "lfpae.codecs.classical.flac",
-    "wavpack": "lfpae.codecs.classical.wavpack",
-    "zstd": "lfpae.codecs.classical.zstd",
-    "transform": "lfpae.training.transform.fit",
-    "wavelet": "lfpae.codecs.classical.wavelet",
-}
 # These say where a model goes or comes from, not what it is.
 _NOT_OF_THE_MODEL = ("out", "overwrite", "resume", "init")
 
@@ -115,7 +98,7 @@ class _Plan:
 
 def _plan(sources: Sequence[Any], out: Path, settings: Settings, *, writes: bool) -> _Plan:
     encode_options(settings)  # checks ratio=
-    checks.whole(settings["seed"], "seed", 0, 2**32 - 1)
+    checked(Seed, settings["seed"], "seed")
     init = starting_model(settings)
     refuse_overwriting_input(out, paths_among(*sources, init))
     if writes:
@@ -150,7 +133,8 @@ def train_model(
             *(part.samples / signal.fs_hz for part in (training, validation, test)),
         )
         job = FitJob(training, validation, settings, folder, plan.start)
-        fitted = fit_on_devices(_fit_function(settings), job)
+        family = family_of(settings)
+        fitted = fit_on_devices(family.fit, job, family.settings_for(job))
         # Scored from the very bytes that are stored, not from the objects that training left.
         parts = fitted.codec.save()
         stored = Model(None, {"name": name}, parts, signal)
@@ -173,19 +157,12 @@ def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, 
     """Check the settings against the recordings. Gives the manifest's entries that they decide."""
     plan = _plan(sources, out, settings, writes=False)
     job = FitJob(plan.joined.train, plan.joined.validation, settings, out, plan.start)
-    check_fit(_fit_function(settings), job)
+    family_of(settings).settings_for(job)
     return {"settings": recipe_of(settings), **plan.origin}
 
 
 def recipe_of(settings: Settings) -> Settings:
     return {key: value for key, value in settings.items() if key not in _NOT_OF_THE_MODEL}
-
-
-def _fit_function(settings: Settings) -> Callable[[FitJob], Fitted]:
-    family = settings["model"]["family"]
-    if family not in FIT_MODULES:
-        raise LfpaeError(f"There is no model.family={family}. Leave it out, and set model=.")
-    return import_module(FIT_MODULES[family]).fit
 
 
 def _open_alike(sources: Sequence[RecordingLike], settings: Settings) -> list[Recording]:

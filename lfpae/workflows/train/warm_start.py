@@ -7,14 +7,22 @@ from typing import Any
 from lfpae.codecs.fitting import StoredModel
 from lfpae.container.model_folder import Model, ModelLike, load_model, load_weights
 from lfpae.errors import LfpaeError
+from lfpae.families import family_of
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Overrides, Settings, compose_settings, flatten, group_choices
+from lfpae.workflows.train.unused_settings import warn_of_unused
 
 # Beside all of `model`, these say what the network is. The rest say how it was trained.
 _OF_THE_DESIGN = ("prune.percent", "quantize.weight_fraction_bits")
 
 
 def train_settings(overrides: Overrides | None, init: ModelLike | None, **common: Any) -> Settings:
+    settings = _composed(overrides, init, common)
+    warn_of_unused(settings, overrides)
+    return settings
+
+
+def _composed(overrides: Overrides | None, init: ModelLike | None, common: Settings) -> Settings:
     """With `init` and no `model` or `experiment`, the stored design takes the defaults' place."""
     given = _by_name(overrides)
     if "init" in given:
@@ -33,7 +41,7 @@ def starting_model(settings: Settings) -> Model | None:
     if settings["init"] is None:
         return None
     model = load_model(Path(str(settings["init"])))
-    if family_of(model) != settings["model"]["family"]:
+    if model.family is not family_of(settings):
         raise LfpaeError(
             f"init= is a {model.name} model, and {settings['model']['name']} cannot start from "
             "that. Leave out model= to keep its design."
@@ -51,10 +59,6 @@ def refuse_other_channels(model: Model, recording: Recording) -> None:
 
 def stored_model(model: Model) -> StoredModel:
     return StoredModel(model.parts, load_weights(model), model.manifest["settings"])
-
-
-def family_of(model: Model) -> str:
-    return model.manifest["settings"].get("model", {}).get("family", "")
 
 
 def _by_name(overrides: Overrides | None) -> dict[str, Overrides]:

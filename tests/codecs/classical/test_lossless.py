@@ -16,8 +16,8 @@ from lfpae.codecs.classical.residuals import subtract_group_means, subtract_pred
 from lfpae.codecs.fitting import FitJob
 from lfpae.codecs.registry import load_codec
 from lfpae.errors import LfpaeError, MissingLibraryError
+from lfpae.families import family_of
 from lfpae.recordings.recording import ArraySegment
-from lfpae.workflows.train import _fit_function
 from lfpae.workflows.train.warm_start import train_settings
 
 CHANNELS = 19
@@ -56,7 +56,7 @@ def fit(name, recording=None, **given):
     model, *rest = name.split()
     chosen = train_settings([f"model.{item}" for item in rest], None, model=model, **given)
     recording = recording or signal(bits_of(name))
-    return _fit_function(chosen)(FitJob(recording, recording, chosen, Path()))
+    return family_of(chosen).run(FitJob(recording, recording, chosen, Path()))
 
 
 @cache

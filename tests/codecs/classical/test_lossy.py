@@ -16,6 +16,7 @@ from lfpae.codecs.classical.compressed_sensing import fista
 from lfpae.codecs.fitting import FitJob
 from lfpae.codecs.registry import load_codec
 from lfpae.errors import LfpaeError, MissingLibraryError
+from lfpae.families import FAMILIES
 from lfpae.recordings.split import split_in_time
 from lfpae.settings import compose_settings
 
@@ -40,7 +41,7 @@ def fitted(name, *overrides, ratio=12):
         pytest.importorskip(LIBRARIES[name])
     settings = compose_settings("train", [*QUICK[name], *overrides], model=name, ratio=ratio)
     job = FitJob(SPLIT.train, SPLIT.validation, settings, Path())
-    return import_module(f"lfpae.codecs.classical.{name}").fit(job)
+    return FAMILIES[name].run(job)
 
 
 def round_trip(codec, recording):
@@ -153,7 +154,7 @@ def test_a_large_array_meets_its_ratio_on_new_data():
     split = split_in_time(lfpae.synthetic_recording(seconds=4, channels=200), (0.4, 0.3, 0.3))
     settings = compose_settings("train", PLAIN, model="klt_dct", ratio=100)
     job = FitJob(split.train, split.validation, settings, Path())
-    codec = import_module("lfpae.codecs.classical.klt_dct").fit(job).codec
+    codec = FAMILIES["klt_dct"].run(job).codec
     assert round_trip(codec, split.test)[0] == pytest.approx(100, rel=0.15)
 
 

@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 import torch
 
+from lfpae.codecs.autoencoder.settings import ConvModel
 from lfpae.codecs.registry import load_codec
 from lfpae.errors import LfpaeError
 from lfpae.integer import ops
 from lfpae.integer.interpreter import run
 from lfpae.integer.sparsity import kept_mask
 from lfpae.recordings.recording import ArraySegment
-from lfpae.training.autoencoder import conv_fit
-from lfpae.training.autoencoder.conv_ae import Topology, conv_encoder
+from lfpae.training.autoencoder.conv_ae import conv_encoder
 from lfpae.training.layers import ChannelScaling
 from lfpae.training.lowering.folding import fold_batch_norms
 from lfpae.training.lowering.quantisation import equalise_ranges, quantise_encoder
 from lfpae.training.lowering.tracing import lower
 from lfpae.training.modules import StageModule
+from tests.training import jobs
 from tests.training.jobs import small_job, small_recording
 
 MODEL = "model=ds_cae1"
@@ -26,7 +27,7 @@ MODEL = "model=ds_cae1"
 def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("work")
     schedule = ["trainer.steps=200", "trainer.freeze_norms_at=120", "quantize.steps=20"]
-    return conv_fit.fit(small_job(folder, MODEL, *schedule))
+    return jobs.fit(small_job(folder, MODEL, *schedule))
 
 
 def test_it_learns_and_the_integer_encoder_keeps_the_score(fitted):
@@ -60,7 +61,7 @@ def test_a_window_takes_512_bits_and_a_partial_one_comes_back_at_its_length(fitt
 def test_folding_equalising_and_lowering_keep_the_function():
     torch.manual_seed(0)
     scaling = ChannelScaling(np.arange(7) * 10.0, np.arange(1, 8) * 50.0)
-    encoder = conv_encoder(Topology(16, ((16, 2), (64, 1))), scaling)
+    encoder = conv_encoder(ConvModel(window=100, stem=16, blocks=((16, 2), (64, 1))), scaling)
     windows = (torch.randn(32, 20, 7) * scaling.spread + scaling.offset).round()
     for _ in range(100):
         encoder(windows)
@@ -80,7 +81,7 @@ def test_folding_equalising_and_lowering_keep_the_function():
 def test_an_interrupted_run_resumes_to_the_same_model(tmp_path, monkeypatch, stop_at):
     settings = [MODEL, "trainer.max_steps=7", "trainer.checkpoint_steps=3"]
     settings.append("trainer.freeze_norms_at=4")
-    unbroken = conv_fit.fit(small_job(tmp_path / "a", *settings))
+    unbroken = jobs.fit(small_job(tmp_path / "a", *settings))
     step, seen = StageModule.training_step, []
 
     def interrupted(self, *arguments):
@@ -91,8 +92,8 @@ def test_an_interrupted_run_resumes_to_the_same_model(tmp_path, monkeypatch, sto
 
     monkeypatch.setattr(StageModule, "training_step", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        conv_fit.fit(small_job(tmp_path / "b", *settings))
-    resumed = conv_fit.fit(small_job(tmp_path / "b", *settings))
+        jobs.fit(small_job(tmp_path / "b", *settings))
+    resumed = jobs.fit(small_job(tmp_path / "b", *settings))
     assert len(seen) == 14 + 3
     assert resumed.codec.save() == unbroken.codec.save()
     assert resumed.history == unbroken.history
@@ -104,7 +105,7 @@ def test_few_and_flat_channels_train(tmp_path, channels):
     counts = recording.segments[0].array.copy()
     counts[:, 1:2] = 32767
     recording = replace(recording, segments=(ArraySegment(counts),))
-    fitted = conv_fit.fit(small_job(tmp_path, MODEL, "trainer.max_steps=2", recording=recording))
+    fitted = jobs.fit(small_job(tmp_path, MODEL, "trainer.max_steps=2", recording=recording))
     assert np.isfinite(fitted.report["integer_sndr_db"])
 
 
@@ -114,5 +115,5 @@ def test_few_and_flat_channels_train(tmp_path, channels):
 )
 def test_bad_settings_are_refused_before_training(tmp_path, override, message):
     with pytest.raises(LfpaeError, match=message):
-        conv_fit.fit(small_job(tmp_path / "work", MODEL, override))
+        jobs.fit(small_job(tmp_path / "work", MODEL, override))
     assert not (tmp_path / "work").exists()

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from lfpae.codecs.registry import load_codec
 from lfpae.errors import LfpaeError
 from lfpae.integer.interpreter import run, to_windows
-from lfpae.training.autoencoder import dense_fit
 from lfpae.training.autoencoder.dense_ae import sstd_channels
 from lfpae.training.scoring import codec_sndr_db
+from tests.training import jobs
 from tests.training.jobs import small_job, small_recording
 
 QUICK = ("trainer.max_steps=4", "model.recurrent_units=8", "model.window=60")
@@ -17,7 +17,7 @@ QUICK = ("trainer.max_steps=4", "model.recurrent_units=8", "model.window=60")
 @pytest.fixture(scope="module")
 def chip(tmp_path_factory):
     job = small_job(tmp_path_factory.mktemp("chip"), "model=dense_ae_sstd", *QUICK, channels=29)
-    return dense_fit.fit(job)
+    return jobs.fit(job)
 
 
 @given(st.integers(1, 100), st.integers(1, 16))
@@ -64,15 +64,15 @@ def test_the_float_model_is_level_with_pca_and_int8_with_it(tmp_path, activation
     basis = np.linalg.eigh(np.cov(train.T))[1][:, -3:]
     errors = (held - mean) @ basis @ basis.T + mean - held
     pca_db = np.mean(10 * np.log10(held.var(0) / np.square(errors).mean(0)))
-    assert codec_sndr_db(dense_fit.fit(job).codec, held[None]) > pca_db - 0.5
-    quantised = dense_fit.fit(small_job(tmp_path / "int8", *settings, channels=16))
+    assert codec_sndr_db(jobs.fit(job).codec, held[None]) > pca_db - 0.5
+    quantised = jobs.fit(small_job(tmp_path / "int8", *settings, channels=16))
     assert codec_sndr_db(quantised.codec, held[None]) > pca_db - 0.5
 
 
 def test_the_papers_network_learns_with_nothing_added(tmp_path):
     settings = ["experiment=dense_ae_sstd_paper", "model.window=24", "model.alpha=2"]
     settings += ["trainer.learning_rate=0.02", "model.recurrent_units=16", "trainer.max_steps=200"]
-    fitted = dense_fit.fit(small_job(tmp_path, *settings))
+    fitted = jobs.fit(small_job(tmp_path, *settings))
     assert "decoder.path" not in fitted.weights
     assert fitted.report["integer_sndr_db"] > 2
 
@@ -82,4 +82,4 @@ def test_the_papers_network_learns_with_nothing_added(tmp_path):
 )
 def test_settings_of_other_models_are_refused(tmp_path, override, message):
     with pytest.raises(LfpaeError, match=message):
-        dense_fit.fit(small_job(tmp_path, "model=dense_ae", override))
+        jobs.fit(small_job(tmp_path, "model=dense_ae", override))

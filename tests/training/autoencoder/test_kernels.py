@@ -1,24 +1,26 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 from torch import nn
 
-from lfpae.training.autoencoder.conv_ae import Topology, conv_autoencoder
+from lfpae.codecs.autoencoder.settings import ConvModel
+from lfpae.training.autoencoder.conv_ae import conv_autoencoder
 from lfpae.training.autoencoder.kernels import convolution
 from lfpae.training.autoencoder.kernels.sequential import FastSequential
 from lfpae.training.layers import ChannelScaling
 
-DS_CAE1 = Topology(16, ((16, 2), (64, 2), (64, 1), (64, 1)))
+DS_CAE1 = ConvModel(window=100, stem=16, blocks=((16, 2), (64, 2), (64, 1), (64, 1)))
 # Some of these layers are too wide for the kernels, and some do not fill their lanes.
-MIXED = Topology(32, ((48, 1), (24, 2), (128, 1), (256, 2)))
+MIXED = ConvModel(window=100, stem=32, blocks=((48, 1), (24, 2), (128, 1), (256, 2)))
 
 
 def network_and_counts(topology, channels, samples):
     torch.manual_seed(0)
     scaling = ChannelScaling(np.zeros(channels), np.ones(channels))
-    network = conv_autoencoder(topology, scaling, samples)
+    network = conv_autoencoder(replace(topology, window=samples), scaling)
     for layer in network.modules():
         if isinstance(layer, nn.BatchNorm2d):
             nn.init.uniform_(layer.weight, 1, 3)

@@ -7,15 +7,17 @@ import numpy as np
 import pytest
 import torch
 
+from lfpae.codecs.autoencoder.settings import ConvModel
 from lfpae.integer import costs, ops
+from lfpae.schema import parse
 from lfpae.settings import compose_settings
-from lfpae.training.autoencoder import conv_fit, dense_fit
 from lfpae.training.autoencoder.conv_ae import conv_encoder
 from lfpae.training.layers import ChannelScaling
 from lfpae.training.lowering.folding import fold_batch_norms
 from lfpae.training.lowering.pruning import prune
 from lfpae.training.lowering.quantisation import quantise_encoder
 from lfpae.training.lowering.tracing import lower
+from tests.training import jobs
 from tests.training.jobs import small_job
 
 DS_CAE1 = ("model=ds_cae1",)
@@ -26,7 +28,7 @@ WHOLE = ("model=mobilenet_cae", "model.width=1.0")
 @cache
 def folded(model):
     torch.manual_seed(0)
-    topology = conv_fit.read_topology(compose_settings("train", model))
+    topology = parse(ConvModel, compose_settings("train", model)["model"])
     encoder = conv_encoder(topology, ChannelScaling(np.zeros(96), np.ones(96)))
     return fold_batch_norms(encoder, torch.zeros(1, 100, 96))
 
@@ -92,7 +94,7 @@ def test_mobilenets_peak_activations_with_inputs_and_outputs_apart():
 )
 def test_widths_round_up_to_sixteens(width, widths):
     settings = compose_settings("train", ["model=mobilenet_cae", f"model.width={width}"])
-    built = conv_fit.read_topology(settings).widths
+    built = parse(ConvModel, settings["model"]).widths
     assert (built[0], built[1], built[-1]) == widths
 
 
@@ -103,13 +105,13 @@ def test_ds_cae2_is_one_block_shorter():
 
 def test_the_conv_ratio_is_150_in_values_and_300_in_bits(tmp_path):
     job = small_job(tmp_path, *DS_CAE1, "trainer.max_steps=0", channels=96)
-    facts = conv_fit.fit(job).codec.describe()
+    facts = jobs.fit(job).codec.describe()
     assert (facts["value_ratio"], facts["design_ratio"]) == (150, 300)
 
 
 @pytest.mark.parametrize(("model", "parameters"), [("dense_ae", 776), ("dense_ae_sstd", 72)])
 def test_dense_parameters_and_ratio(tmp_path, model, parameters):
-    codec = dense_fit.fit(
+    codec = jobs.fit(
         small_job(tmp_path, f"model={model}", "trainer.max_steps=0", channels=96)
     ).codec
     nodes = {node.name: node.op for node in codec.graph.nodes}

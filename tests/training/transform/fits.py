@@ -9,8 +9,7 @@ import numpy as np
 from lfpae.codecs.fitting import FitJob
 from lfpae.recordings.recording import ArraySegment, Recording, SignalInfo, default_channel_names
 from lfpae.settings import compose_settings
-from lfpae.training.transform.fit import fit
-from tests.training.jobs import small_recording
+from tests.training.jobs import fit, small_recording
 
 WIDE, TINY = "model=learned_transform", "model=learned_transform_tiny"
 TRAINING_SAMPLES = 17_600

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.codecs.transform.settings import TransformSettings
 from lfpae.errors import LfpaeError
+from lfpae.schema import parse
 from lfpae.settings import compose_settings
 from lfpae.training.transform.network import SpatialBasis, fixed_quantiser
 from lfpae.training.transform.options import Options
@@ -14,9 +16,8 @@ from tests.training.transform.fits import TINY, fit_to, recording_of, round_trip
 
 
 def options_for(channels):
-    return Options.from_settings(
-        compose_settings("train", []), recording_of(np.zeros((100, channels)))
-    )
+    settings = parse(TransformSettings, compose_settings("train"))
+    return Options.of(settings, recording_of(np.zeros((100, channels))))
 
 
 def test_384_channels_train_and_round_trip():

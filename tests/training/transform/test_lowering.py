@@ -3,9 +3,11 @@ import pytest
 import torch
 
 from lfpae.codecs.transform.coefficient_model import FINE_BITS
+from lfpae.codecs.transform.settings import TransformSettings
 from lfpae.integer import ops
 from lfpae.integer.analysis import accumulator_bits_needed
 from lfpae.integer.interpreter import run
+from lfpae.schema import parse
 from lfpae.settings import compose_settings
 from lfpae.training.transform.lowering import lower_narrow, lower_wide
 from lfpae.training.transform.options import Options
@@ -29,7 +31,7 @@ from tests.training.transform.fits import (
 def test_the_integer_graph_follows_the_network(model, window, gain):
     counts = as_counts(gain * signal()[: 160 * window] + 100 * np.arange(16))
     settings = compose_settings("train", [model, "ratio=100", f"model.window={window}"])
-    options = Options.from_settings(settings, recording_of(counts))
+    options = Options.of(parse(TransformSettings, settings), recording_of(counts))
     network = starting_network(counts.reshape(16, 10, window, 16), counts.mean(0), options).network
     torch.manual_seed(0)
     for basis in network.spatial():

@@ -1,16 +1,17 @@
 """Event-based telemetry (He et al., IEEE TBioCAS 2024): a delta ADC that sends only its steps."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from lfpae import checks
 from lfpae.bundle import pack_bundle, unpack_bundle
+from lfpae.checks import Positive, between
 from lfpae.codecs.base import (
     BlockEncoder,
     Codec,
+    CodecFacts,
     CodecParts,
     EncodedBlock,
     EncodeOptions,
@@ -28,36 +29,30 @@ from lfpae.codecs.classical.event.payload import (
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.recordings.recording import MAX_CHANNELS, Recording
+from lfpae.schema import Checked, parse
 
 _MAX_WINDOW_VALUES = 1 << 20
 
 
 @dataclass(frozen=True)
-class EventDesign:
+class EventDesign(Checked):
     """The settings that a stored model keeps. conf/model/event.yaml explains each."""
 
-    bits: int
-    max_steps: int
-    threshold: float
-    grouping: bool
-    clock_mhz: float
-    startup_cycles: int
-    window: int
+    section = "model"
 
-    @classmethod
-    def checked(cls, values: Mapping[str, Any]) -> Self:
-        threshold = checks.number(values["threshold"], "model.threshold")
-        if not 0.5 <= threshold <= 64:
-            raise checks.refusal("model.threshold", "from 0.5 to 64", threshold)
-        return cls(
-            checks.whole(values["bits"], "model.bits", 2, 12),
-            checks.whole(values["max_steps"], "model.max_steps", 1, 4095),
-            threshold,
-            checks.flag(values["grouping"], "model.grouping"),
-            checks.positive(values["clock_mhz"], "model.clock_mhz"),
-            checks.whole(values["startup_cycles"], "model.startup_cycles", 1, 2**16),
-            checks.whole(values["window"], "model.window", 1, MAX_FRAMES),
-        )
+    bits: Annotated[int, between(2, 12)]
+    max_steps: Annotated[int, between(1, 4095)]
+    threshold: Annotated[float, between(0.5, 64)]
+    grouping: bool
+    clock_mhz: Positive
+    startup_cycles: Annotated[int, between(1, 2**16)]
+    window: Annotated[int, between(1, MAX_FRAMES)]
+
+
+class EventFacts(CodecFacts, total=False):
+    own_adc_bits: int
+    grouping: bool
+    line_latency_ms: float
 
 
 class EventCodec(Codec):
@@ -146,10 +141,11 @@ class EventCodec(Codec):
                 frame_words.append(count_words(steps, self.design.grouping))
         return self.serialiser.cost(np.concatenate(frame_words), self.channels)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> EventFacts:
         # The held code, and two copies of an event: its sign, its steps and its 4-bit channel.
         channel_bits = self.design.bits + 2 * (1 + self.design.max_steps.bit_length() + 4)
-        return super().describe() | {
+        return {
+            **super().describe(),
             "own_adc_bits": self.design.bits,
             "grouping": self.design.grouping,
             # A frame to convert, and the next to send.
@@ -170,7 +166,7 @@ class EventCodec(Codec):
         description, arrays = unpack_bundle(parts.encoder)
         centres, step_units = arrays["centres"], arrays["step_units"]
         try:
-            design = EventDesign.checked(description)
+            design = parse(EventDesign, description)
             fs_hz = checks.positive(description["fs_hz"], "fs_hz")
         except LfpaeError as error:
             raise ValueError(str(error)) from error

@@ -1,17 +1,19 @@
 """Sets the event codec's ADC to a recording: each channel's centre, and the size of a step."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from lfpae import checks
+from lfpae.checks import Positive
 from lfpae.codecs.base import fixed_rate_error
 from lfpae.codecs.classical.event.codec import EventCodec, EventDesign
 from lfpae.codecs.classical.event.delta_adc import MAX_STEP_UNITS, STEP_UNITS_A_COUNT
-from lfpae.codecs.fitting import FitJob, Fitted
+from lfpae.codecs.fitting import FamilySettings, FitJob, Fitted
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.recordings.recording import Recording
+from lfpae.schema import parse
 
 _FITTED_VALUES = 1 << 20
 _STRETCHES = 1024
@@ -19,13 +21,19 @@ _STRETCHES = 1024
 _SHARE_IN_RANGE = 0.9999
 
 
-def fit(job: FitJob) -> Fitted:
-    model, gain_uv = job.settings["model"], job.train.info.gain_uv
-    if job.settings["ratio"] is not None:
-        raise fixed_rate_error(None)
-    design = EventDesign.checked(model)
-    full_scale_uv = checks.positive(model["full_scale_uv"], "model.full_scale_uv")
-    fit_range = checks.flag(model["fit_range"], "model.fit_range")
+@dataclass(frozen=True)
+class EventSettings(EventDesign, FamilySettings):
+    full_scale_uv: Positive
+    fit_range: bool
+
+    def check(self, job: FitJob) -> None:
+        if job.settings["ratio"] is not None:
+            raise fixed_rate_error(None)
+
+
+def fit(job: FitJob, settings: EventSettings) -> Fitted:
+    design, gain_uv = parse(EventDesign, vars(settings)), job.train.info.gain_uv
+    full_scale_uv, fit_range = settings.full_scale_uv, settings.fit_range
     counts = _spread_sample(job.train)
     centres = np.rint(counts.mean(axis=0)).astype(np.int16)
     if not fit_range and gain_uv is not None:

@@ -1,0 +1,76 @@
+"""The settings that every family trained in Lightning has. conf/trainer/ explains them.
+
+They import no torch, so that a mistake is found at once.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from lfpae.checks import Count, Seed, between
+from lfpae.codecs.fitting import FamilySettings
+from lfpae.errors import LfpaeError
+
+Steps = Annotated[int, between(0)]
+LearningRate = Annotated[float, between(1e-9, 1)]
+# A batch norm has no statistics with fewer.
+_LEAST_BATCH = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageSettings:
+    """A choice such as `prune=none` trains nothing, and has none of these."""
+
+    steps: Steps = 0
+    epochs: Steps | None = None
+    learning_rate: LearningRate = 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainerSettings(StageSettings):
+    batch_size: Annotated[int, between(_LEAST_BATCH)]
+    gradient_clip: Annotated[float, between(0)]
+    max_steps: Steps | None
+    checkpoint_steps: Count
+    patience: Count | None
+    accelerator: Literal["auto", "cpu", "gpu"]
+    devices: Count
+    precision: Literal["auto", 32, "bf16"]
+
+    def __post_init__(self) -> None:
+        size, count = self.batch_size, self.devices
+        if size % count or size < _LEAST_BATCH * count:
+            fitting = count * max(-(-size // count), _LEAST_BATCH)
+            raise LfpaeError(
+                f"trainer.batch_size={size} cannot be split evenly among {count} devices, "
+                f"{_LEAST_BATCH} or more to each. Use trainer.batch_size={fitting}."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReconstructionTrainer(TrainerSettings):
+    loss: Literal["mae", "mse"]
+
+
+@dataclass(frozen=True)
+class DataSettings:
+    max_train_mb: Annotated[float, between(1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainedSettings(FamilySettings):
+    section = ""
+
+    seed: Seed
+    data: DataSettings
+    trainer: TrainerSettings
+
+    @property
+    def devices(self) -> int:
+        return self.trainer.devices
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReconstructionSettings(TrainedSettings):
+    """For a plain reconstruction loss, which is all that `calibrate` needs."""
+
+    trainer: ReconstructionTrainer
