@@ -2,6 +2,8 @@
 
 from typing import Any, NotRequired, TypedDict
 
+from lfpae.codecs.base import CodecFacts
+
 
 class Vectors(TypedDict):
     source: str
@@ -52,7 +54,7 @@ class Manifest(TypedDict):
     channels: int
     fs: float
     channel_names: list[str]
-    codec_facts: dict[str, Any]
+    codec_facts: CodecFacts
     target: str
     hardware: dict[str, Any]
     ratio: float | None

@@ -24,7 +24,7 @@ def test_two_processes_share_gradients_and_agree_in_every_family(tmp_path):
     others = [compose_settings("train", [*both, extra]) for extra in ("model=ds_cae2", "ratio=20")]
     job = small_job(tmp_path / "two", *DENSE, *both)
     first, second = fit_on_devices(rank_fits.watched, job, typed(job), others).report["ranks"]
-    assert {family for family, _ in first} == set(rank_fits.FITS)
+    assert {family for family, _ in first} == {"conv_ae", "dense_ae", "transform"}
     for stage in first:
         assert not np.array_equal(first[stage]["batch"], second[stage]["batch"])
         assert first[stage]["gradient"].any()
