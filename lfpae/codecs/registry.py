@@ -20,3 +20,7 @@ def load_codec(parts: CodecParts) -> Codec:
     block_values = codec.block_samples * codec.channels
     checks.whole(block_values, "The values in a stored codec's block", 1, MAX_BLOCK_VALUES)
     return codec
+
+
+def is_study_only(kind: str) -> bool:
+    return kind in _CODECS and _CODECS[kind].study_only

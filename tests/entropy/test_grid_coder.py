@@ -46,5 +46,5 @@ def test_a_wrong_length_or_an_unsafe_table_is_refused():
     with pytest.raises(LfpaeError, match="length"):
         coder.decode(coder.encode(levels)[0] + b"\0", 1)
     for probabilities in (coder.probabilities * 0, coder.probabilities[1:]):
-        with pytest.raises(ValueError, match="probability"):
+        with pytest.raises(ValueError, match="probabilit"):
             replace(coder, probabilities=probabilities)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from lfpae import checks
-from lfpae.codecs.autoencoder.floating import FloatAutoencoderCodec
+from lfpae.codecs.registry import is_study_only
 from lfpae.container.lfpz import LfpzReader, is_lfpz
 from lfpae.container.model_folder import Model, is_model_folder
 from lfpae.errors import LfpaeError
@@ -46,7 +46,7 @@ def open_recording(
 
 
 def refuse_float_file(reader: LfpzReader) -> None:
-    if reader.header.codec_kind == FloatAutoencoderCodec.kind:
+    if is_study_only(reader.header.codec_kind):
         raise LfpaeError(
             f"{reader.path} names a float model, and lfpae writes no such file. "
             "Compress the recording again, with an integer model."

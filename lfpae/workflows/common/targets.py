@@ -8,8 +8,6 @@ from lfpae.errors import LfpaeError
 from lfpae.hardware.target import Target, load_target
 from lfpae.settings import Overrides, Settings, compose_settings, override_lines
 
-_DENSE_MODELS = ("dense_ae", "dense_ae_sstd")
-
 
 def graph_codec(model: Model) -> GraphCodec:
     if not isinstance(model.codec, GraphCodec):
@@ -22,12 +20,11 @@ def graph_codec(model: Model) -> GraphCodec:
 
 def _own_target(model: Model) -> str:
     """The first of its family's choices that suits it. The last will say why if it does not."""
-    *preferred, last = (
-        ("dense_datapath",) if model.name in _DENSE_MODELS else ("raman", "raman_extended")
-    )
+    codec = graph_codec(model)
+    *preferred, last = model.family.targets
     for choice in preferred:
         hardware = compose_settings("simulate", hardware=choice)["hardware"]
-        if load_target(choice, hardware).suits(graph_codec(model)):
+        if load_target(choice, hardware).suits(codec):
             return choice
     return last
 
