@@ -10,7 +10,7 @@ defaults:
 
 out: null
 overwrite: false
-# Against 16-bit samples. A model whose rate is fixed by its design refuses it.
+# Against 16-bit samples. An autoencoder takes it only with model.entropy_coding=true.
 ratio: null
 seed: 0
 # Go on from the checkpoints of an interrupted run; false starts afresh.
@@ -20,6 +20,12 @@ init: null
 
 data:
   fraction: null  # the first share of each training part to use: a number, or one for each recording
+
+# An autoencoder's last stage, with model.entropy_coding=true.
+rate_distortion:
+  steps: 600
+  epochs: null  # if given, replaces steps
+  learning_rate: 0.0001
 
 # Stored with the model, for `lfpae calibrate`.
 calibration:

@@ -34,7 +34,7 @@ def training_seconds(name: str) -> int:
 
 
 def recorded_if_only_ours(name: str) -> Any:
-    """With --ours, the results on record, of which only the learned transforms' are to change."""
+    """With --ours, the results on record, of which only our own codecs' are to change."""
     parser = argparse.ArgumentParser()
     parser.add_argument("--ours", action="store_true", help="keep the other codecs' results")
     if not parser.parse_args().ours:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
+from lfpae.codecs.autoencoder.coded import CodedAutoencoderCodec
 from lfpae.codecs.autoencoder.floating import FloatAutoencoderCodec
 from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
 from lfpae.codecs.autoencoder.settings import ConvSettings, DenseSettings
@@ -68,7 +69,7 @@ class InTraining:
         return getattr(import_module(f"lfpae.training.{module}"), name)(*arguments)
 
 
-_AUTOENCODERS = (AutoencoderCodec, FloatAutoencoderCodec)
+_AUTOENCODERS = (AutoencoderCodec, CodedAutoencoderCodec, FloatAutoencoderCodec)
 _RAMAN = ("raman", "raman_extended")
 
 FAMILIES: dict[str, Family[Any]] = {

@@ -12,6 +12,7 @@ model:
   lowpass_hz: null  # a second-order Butterworth before the encoder; the paper has 300
   pca_start: true  # not in the paper
   linear_path: true  # around the recurrent layer; not in the paper
+  entropy_coding: false  # true: train for ratio=R, and range code the latents; not in the paper
 
 trainer:
   steps: 2000
@@ -22,4 +23,7 @@ trainer:
 
 quantize:
   steps: 400
+  learning_rate: 0.001
+
+rate_distortion:
   learning_rate: 0.001

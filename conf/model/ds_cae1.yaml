@@ -9,6 +9,7 @@ model:
   window: 100
   stem: 16
   blocks: [[16, 2], [64, 2], [64, 1], [64, 1]]  # width and stride
+  entropy_coding: false  # true: train for ratio=R, and range code the latents; not in the paper
 
 trainer:
   steps: 6000

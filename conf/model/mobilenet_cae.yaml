@@ -19,3 +19,6 @@ trainer:
 quantize:
   steps: 300
   learning_rate: 0.00003
+
+rate_distortion:
+  learning_rate: 0.00003

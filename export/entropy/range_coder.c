@@ -1,6 +1,9 @@
 #include "range_coder.h"
 
+#include "arithmetic.h"
+
 #define TOP (UINT32_C(1) << 24)
+#define LONGEST_PREFIX 28
 
 static void raise_low(lfpae_range_coder *coder, uint32_t amount)
 {
@@ -45,6 +48,25 @@ int64_t lfpae_put_raw(lfpae_range_coder *coder, int32_t bits, int64_t value)
     for (int32_t i = bits - 1; i >= 0; i--)
         lfpae_put_bit(coder, UINT32_C(1) << 15, value >> i & 1);
     return value & ((INT64_C(1) << bits) - 1);
+}
+
+int64_t lfpae_put_level(lfpae_range_coder *coder, const uint16_t *probabilities, int32_t shift,
+                        int64_t level)
+{
+    const int64_t size = magnitude(level), wanted = size >> shift;
+    int64_t high = 0;
+    while (high < LFPAE_UNARY_LIMIT && lfpae_put_bit(coder, probabilities[high], wanted > high))
+        high++;
+    if (high == LFPAE_UNARY_LIMIT) {
+        const int64_t rest = wanted - LFPAE_UNARY_LIMIT + 1;
+        int32_t bits = 0;
+        while (bits < LONGEST_PREFIX && lfpae_put_raw(coder, 1, rest >> bits > 1))
+            bits++;
+        high += (INT64_C(1) << bits | lfpae_put_raw(coder, bits, rest)) - 1;
+    }
+    const int64_t low = lfpae_put_raw(coder, shift, size);
+    const int64_t sent = smaller(high << shift | low, LFPAE_LARGEST_LEVEL);
+    return sent && lfpae_put_raw(coder, 1, level < 0) ? -sent : sent;
 }
 
 /* One byte if a whole byte's span fits in the range, else two. */

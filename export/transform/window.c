@@ -4,11 +4,10 @@
 #include "range_coder.h"
 
 #define LARGEST_VALUE ((INT64_C(1) << 30) - 1)
-#define LARGEST_LEVEL (INT64_C(1) << 27)
 #define LARGEST_SPILLED (INT64_C(1) << 16)
 #define NEVER_SPILL 0xFFFFu
 
-enum { UNARY_LIMIT = 10, LONGEST_PREFIX = 28, CONTEXTS = 7 };
+enum { CONTEXTS = 7 };
 /* In 65,536ths. */
 enum { PROBABILITY_OF_NEW_STEP = 1 << 12 };
 enum { PROBABILITY_OF_ANY_SPILL = 1 << 7, PROBABILITY_OF_ROW = 1 << 14 };
@@ -40,28 +39,13 @@ static int64_t quantise(int64_t residual, int64_t step, table chosen)
     if (size < step * thresholds[0] >> 7)
         return 0;
     const int64_t rounded = divide_down(size + step - (step * thresholds[1] >> 7), step);
-    return (residual > 0 ? 1 : -1) * clamp(rounded, 1, LARGEST_LEVEL);
+    return (residual > 0 ? 1 : -1) * clamp(rounded, 1, LFPAE_LARGEST_LEVEL);
 }
 
-/* The size's high part in unary, escaping to Exp-Golomb; its low bits; its sign.
- * Gives the level that a decoder will read. */
 static int64_t put_level(lfpae_range_coder *coder, table chosen, int64_t level)
 {
-    const uint16_t *probabilities = &lfpae_coder_chances[UNARY_LIMIT * chosen.number];
-    const int64_t size = magnitude(level), wanted = size >> chosen.shift;
-    int64_t high = 0;
-    while (high < UNARY_LIMIT && lfpae_put_bit(coder, probabilities[high], wanted > high))
-        high++;
-    if (high == UNARY_LIMIT) {
-        const int64_t rest = wanted - UNARY_LIMIT + 1;
-        int32_t bits = 0;
-        while (bits < LONGEST_PREFIX && lfpae_put_raw(coder, 1, rest >> bits > 1))
-            bits++;
-        high += (INT64_C(1) << bits | lfpae_put_raw(coder, bits, rest)) - 1;
-    }
-    const int64_t low = lfpae_put_raw(coder, chosen.shift, size);
-    const int64_t sent = smaller(high << chosen.shift | low, LARGEST_LEVEL);
-    return sent && lfpae_put_raw(coder, 1, level < 0) ? -sent : sent;
+    const uint16_t *probabilities = &lfpae_coder_chances[LFPAE_UNARY_LIMIT * chosen.number];
+    return lfpae_put_level(coder, probabilities, chosen.shift, level);
 }
 
 /* Coefficient `j`, which is of `component` among all bands', in 256ths of the trained step. */

@@ -37,6 +37,7 @@ class CoderCounts:
     quantiser_multiplies: float = 0
     divisions: float = 0
     spilled_rows: float = 0
+    transform_macs: float = 0
 
 
 class GraphCodec(Codec):

@@ -11,7 +11,7 @@ import numpy as np
 from lfpae.entropy.levels import OCTAVE, TABLES, UNARY_LIMIT, code_level, log_scale, table_for
 from lfpae.entropy.range_coder import POSITION, end_packet, new_state, start_packet
 from lfpae.errors import LfpaeError
-from lfpae.jit import at, kernel
+from lfpae.jit import at, cached_jit, inline, kernel
 
 # Mean sizes are in 4,096ths of a level.
 _UNIT_BITS = 12
@@ -20,6 +20,13 @@ _LARGEST_SURPRISE = 64 * _UNIT
 # Ten unlikely unary bits, the longest escape, the raw bits and a sign.
 _MOST_BYTES_A_LEVEL = 32
 _NO_TALLY = np.zeros((0, UNARY_LIMIT + 1), np.int64)
+
+
+@inline
+def _table_for_mean(mean: int) -> tuple[int, int]:
+    scale = log_scale(max(mean, 1)) - OCTAVE * _UNIT_BITS
+    # Below one level, tables are three times as far apart, to reach near-certain zeros.
+    return table_for(scale if scale > 0 else scale // 3)
 
 
 @kernel
@@ -45,9 +52,7 @@ def _code_grids(
                 mean = local = means[r, c]
                 if contexts:
                     local = mean * (_UNIT + seen + above[c, 0]) // (_UNIT + due + above[c, 1])
-                scale = log_scale(max(local, 1)) - OCTAVE * _UNIT_BITS
-                # Below one level, tables are three times as far apart, to reach near-certain zeros.
-                table, shift = table_for(scale if scale > 0 else scale // 3)
+                table, shift = _table_for_mean(local)
                 level = levels[w, r, c]
                 if len(tally):
                     tally[at(table), min(abs(level) >> shift, UNARY_LIMIT)] += 1
@@ -65,6 +70,14 @@ def _code_grids(
         if not len(tally):
             end_packet(state, data)
             ends[w] = state[POSITION]
+
+
+@cached_jit()
+def _tables(means: np.ndarray) -> np.ndarray:
+    chosen = np.empty((*means.shape, 2), np.uint8)
+    for group, column in np.ndindex(means.shape):
+        chosen[group, column] = _table_for_mean(means[group, column])
+    return chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +120,15 @@ class GridCoder:
     def shape(self) -> tuple[int, int]:
         return len(self.row_groups), self.log_means.shape[1]
 
+    @property
+    def _means(self) -> np.ndarray:
+        logs = self.log_means.astype(np.int64)
+        return OCTAVE + (logs & OCTAVE - 1) << (logs >> 3) >> 3
+
+    def tables(self) -> np.ndarray:
+        """(groups, columns, 2) of uint8: without contexts, each level's table and its raw bits."""
+        return _tables(self._means)
+
     def encode(self, levels: np.ndarray) -> tuple[bytes, ...]:
         data = np.empty(_MOST_BYTES_A_LEVEL * levels.size + 2 * len(levels), np.uint8)
         ends = self._run(False, data, levels)
@@ -123,10 +145,8 @@ class GridCoder:
     ) -> np.ndarray:
         if levels.shape[1:] != self.shape:
             raise ValueError(f"levels of {levels.shape[1:]} do not fit a coder of {self.shape}")
-        logs = self.log_means.astype(np.int64)
-        means = (OCTAVE + (logs & OCTAVE - 1) << (logs >> 3) >> 3)[self.row_groups]
         above, ends = np.zeros((self.shape[1], 2), np.int64), np.zeros(len(levels), np.int64)
-        model = (means, self.probabilities.copy(), self.contexts)
+        model = (self._means[self.row_groups], self.probabilities.copy(), self.contexts)
         levels = np.ascontiguousarray(levels, np.int64)
         _code_grids(*model, new_state(reading), data, levels, above, ends, tally)
         return ends

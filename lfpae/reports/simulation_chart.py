@@ -38,7 +38,7 @@ def draw_simulation(path: Path, facts: Facts) -> None:
     for key in ("input_stage", "entropy_coder"):
         if facts[key]:
             energy = {name: facts[key][name] for name in ("logic_nj", "memory_nj")}
-            parts.append({"name": f"{key.replace('_', ' ')} (outside RAMAN)", **energy})
+            parts.append({"name": f"{key.replace('_', ' ')} (counted)", **energy})
     figure = Figure(figsize=(13, 2.2 + 0.26 * min(len(parts), 200)), layout="constrained")
     figure.suptitle(
         f"{facts['model']} on {facts['target']}: the mean of {facts['windows']:,} windows of "

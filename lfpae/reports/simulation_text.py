@@ -90,13 +90,14 @@ def _outside_rows(facts: Facts) -> list[Row]:
     rows = []
     if stage := facts["input_stage"]:
         work = (f"{stage[key]:,} {key}" for key in ("multiplies", "additions", "comparisons"))
-        rows.append(("Input stage", f"outside RAMAN, counted: {', '.join(work)}"))
+        rows.append(("Input stage", f"counted, not simulated: {', '.join(work)}"))
     if coder := facts["entropy_coder"]:
         decisions = f"{coder['binary_decisions']:,.0f} binary decisions"
-        macs = f"{coder['context_macs']:,.0f} context and {coder['predictor_macs']:,.0f} predictor"
+        kinds = ("transform", "context", "predictor")
+        macs = " and ".join(f"{n:,.0f} {k}" for k in kinds if (n := coder[f"{k}_macs"]))
         size = f"{coder['coefficients']:,.0f} coefficients to {coder['payload_bytes']:,.1f} bytes"
         rows += [
-            ("Entropy coder", f"outside RAMAN, counted: {size}"),
+            ("Entropy coder", f"counted, not simulated: {size}"),
             ("", f"{decisions}, {macs} MACs, {coder['divisions']:,.0f} divisions"),
         ]
     return rows
@@ -109,7 +110,7 @@ def _estimate_rows(facts: Facts) -> list[Row]:
         for key in ("input_stage", "entropy_coder")
         if facts[key]
     ]
-    split = f": {estimate['datapath_nj']:,.1f} RAMAN, {', '.join(parts)}" if parts else ""
+    split = f": {estimate['datapath_nj']:,.1f} layers, {', '.join(parts)}" if parts else ""
     power = f"{estimate['power_uw']:,.4g} µW, {estimate['channel_power_uw']:.3g} µW a channel"
     left_out = "" if estimate["constants"]["cycle"]["pj"] else "; no clock tree, control or leakage"
     return [

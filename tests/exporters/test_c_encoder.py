@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 import lfpae
 from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
@@ -19,6 +20,7 @@ from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import INPUT
 from lfpae.integer.sparsity import Sparsity, kept_mask, lfsr_seeds
+from tests.codecs.autoencoder.codecs import any_coded_codec
 from tests.codecs.transform.test_block_coder import CHANNELS, any_model, any_values
 from tests.integer.graphs import KINDS, _narrow, _operation, graphs_with_windows
 from tests.paths import STORED
@@ -86,6 +88,7 @@ def test_every_family_on_real_windows(tmp_path, shared_data, family):
     ("family", "windows", "limits"),
     [
         ("autoencoder-v1", 0.07, {}),
+        ("coded-autoencoder-v1", 17.3, {}),
         ("dense-v1", 17.3, {}),
         ("transform-v1", 16.2, {}),
         ("transform-v1", 300.7, {"ratio": 20}),
@@ -98,6 +101,14 @@ def test_extremes_flushes_rate_control_and_caps(tmp_path, family, windows, limit
     model = lfpae.load_model(STORED / family / "model")
     counts = trial_counts(model.codec, round(windows * model.codec.window_samples))
     assert_streams_like_python(tmp_path, model, counts, **limits)
+
+
+@settings(max_examples=5, phases=[Phase.generate])
+@given(st.integers(0, 2**32 - 1))
+def test_any_coder_of_latents(tmp_path_factory, seed):
+    folder = tmp_path_factory.mktemp("coder")
+    golden = write(folder, *any_coded_codec(seed))
+    assert sanitised_packets(folder) == b"".join(golden.packets)
 
 
 @settings(max_examples=8, phases=[Phase.generate])

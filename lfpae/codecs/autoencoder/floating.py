@@ -5,13 +5,13 @@ from typing import Self
 import numpy as np
 
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.codecs.autoencoder.latents import LatentCodec
+from lfpae.codecs.autoencoder.packed import PackedLatentCodec
 from lfpae.codecs.base import CodecFacts, CodecParts
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.errors import LfpaeError
 
 
-class FloatAutoencoderCodec(LatentCodec):
+class FloatAutoencoderCodec(PackedLatentCodec):
     """`encoder` is ONNX, from (windows, samples, channels) of counts to (windows, latents)."""
 
     kind = "float_autoencoder"

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.codecs.autoencoder.latents import LatentCodec
+from lfpae.codecs.autoencoder.packed import PackedLatentCodec
 from lfpae.codecs.base import CodecParts, EncodeOptions
 from lfpae.codecs.graph import CCoder, GraphCodec
 from lfpae.errors import LfpaeError
@@ -13,7 +13,7 @@ from lfpae.integer.graph import Graph
 from lfpae.integer.storage import graph_from_stored, graph_to_stored
 
 
-class AutoencoderCodec(LatentCodec, GraphCodec):
+class AutoencoderCodec(PackedLatentCodec, GraphCodec):
     """The latents are in two's complement if `signed`."""
 
     kind = "autoencoder"

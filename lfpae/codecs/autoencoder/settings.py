@@ -21,6 +21,10 @@ from lfpae.errors import LfpaeError
 from lfpae.integer.sparsity import TILE
 
 CONV_LATENT_BITS = 8
+# The range coder ends a packet on one byte or two.
+_LEAST_CODED_BYTES = 2
+# So that a limit can be asked for as a message prints it.
+_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,12 +38,17 @@ class PruneSettings(StageSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Int8Settings(StageSettings):
+class QuantizeSettings(StageSettings):
+    method: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Int8Settings(QuantizeSettings):
     method: Literal["int8", "none"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class FixedPointSettings(StageSettings):
+class FixedPointSettings(QuantizeSettings):
     method: Literal["fixed_point", "int8", "none"]
     # Only fixed_point has it.
     weight_fraction_bits: Annotated[int, between(1, 7)] | None = None
@@ -51,10 +60,44 @@ class CalibrationSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AutoencoderModel:
+    entropy_coding: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class AutoencoderSettings(ReconstructionSettings):
+    model: AutoencoderModel
     ratio: float | None
     prune: PruneSettings
+    quantize: QuantizeSettings
+    rate_distortion: StageSettings
     calibration: CalibrationSettings
+
+    def check_ratio(self, window_values: int, window_bits: int) -> None:
+        """For a window of this many samples × channels, whose latents have this many bits."""
+        ratio, fixed = self.ratio, 16 * window_values / window_bits
+        if not self.model.entropy_coding:
+            if ratio is not None:
+                cure = "Or add model.entropy_coding=true, for a higher one."
+                raise LfpaeError(f"{fixed_rate_error(fixed)} {cure}")
+            return
+        most = 2 * window_values / _LEAST_CODED_BYTES
+        if self.quantize.method == "none":
+            raise LfpaeError("A float model has no bitstream to entropy code. Use quantize=int8.")
+        if ratio is None:
+            raise LfpaeError(
+                f"model.entropy_coding=true trains for a ratio. Add ratio=R, from {fixed:.4g} up."
+            )
+        if ratio < (1 - _ROUNDING) * fixed:
+            raise LfpaeError(
+                f"ratio={ratio:g} is out of reach: uncoded, the latents already give {fixed:.4g}, "
+                "so more bytes would carry nothing. Ask for more, or give the model more latents."
+            )
+        if ratio > (1 + _ROUNDING) * most:
+            raise LfpaeError(
+                f"ratio={ratio:g} is out of reach: a packet needs {_LEAST_CODED_BYTES} bytes, "
+                f"which gives {most:.4g}. Ask for less, or raise model.window."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +106,7 @@ class NormTrainer(ReconstructionTrainer):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConvModel:
+class ConvModel(AutoencoderModel):
     window: Count
     # The first convolution's width (its stride is 2), then each block's width and stride.
     stem: Count
@@ -90,14 +133,12 @@ class ConvSettings(AutoencoderSettings):
     quantize: Int8Settings
 
     def check(self, job: FitJob) -> None:
-        if self.ratio is not None:
-            latent_bits = CONV_LATENT_BITS if self.quantize.method == "int8" else 32
-            values = self.model.window * job.train.channels
-            raise fixed_rate_error(16 * values / (latent_bits * self.model.widths[-1]))
+        bits = self.model.widths[-1] * (CONV_LATENT_BITS if self.quantize.method == "int8" else 32)
+        self.check_ratio(self.model.window * job.train.channels, bits)
 
 
 @dataclass(frozen=True, kw_only=True)
-class DenseModel:
+class DenseModel(AutoencoderModel):
     features: Annotated[int, between(1, 1024)]
     recurrent_units: Annotated[int, between(1, 4096)]
     alpha: Annotated[int, between(1, 128)]
@@ -123,8 +164,7 @@ class DenseSettings(AutoencoderSettings):
         return 32 if self.quantize.method == "none" else 2 + self.model.output_fraction_bits
 
     def check(self, job: FitJob) -> None:
-        if self.ratio is not None:
-            bits = self.model.features * self.latent_bits
-            raise fixed_rate_error(16 * job.train.channels / bits)
+        window, bits = self.model.window_samples, self.model.features * self.latent_bits
+        self.check_ratio(window * job.train.channels, window * bits)
         if self.prune.percent:
             raise LfpaeError("Only the convolutional models can be pruned. Leave out prune=.")

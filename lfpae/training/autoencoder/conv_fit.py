@@ -7,11 +7,13 @@ import torch
 
 from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
 from lfpae.codecs.autoencoder.settings import CONV_LATENT_BITS, ConvModel, ConvSettings
+from lfpae.codecs.base import Codec
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.codecs.trainer_settings import ReconstructionSettings
 from lfpae.schema import parse
 from lfpae.training.autoencoder.calibration import DecoderCalibration
 from lfpae.training.autoencoder.conv_ae import conv_autoencoder
+from lfpae.training.autoencoder.rate_distortion import EntropyCoding
 from lfpae.training.layers import ChannelScaling
 from lfpae.training.lowering.folding import fold_batch_norms
 from lfpae.training.lowering.pruning import prune
@@ -65,9 +67,12 @@ def fit(job: FitJob, settings: ConvSettings) -> Fitted:
     train(stages.schedule("int8", settings.quantize), 0, mixed=False)
     report["brevitas_sndr_db"] = network_sndr_db(network, held)
 
+    coding = settings.model.entropy_coding and EntropyCoding(stages, settings).train(network)
     lowered = lower(network.encoder, window, channels)
     decoder = decoder_onnx(network.decoder, lowered.scale, lowered.scale.shape)
-    codec = AutoencoderCodec(lowered.graph, decoder, CONV_LATENT_BITS, signed=False)
+    codec: Codec = AutoencoderCodec(lowered.graph, decoder, CONV_LATENT_BITS, signed=False)
+    if coding:
+        codec = coding.codec(lowered.graph, decoder, report)
     report["integer_sndr_db"] = codec_sndr_db(codec, held)
     weights |= weights_of(network) | {"latent_scale": lowered.scale}
     return Fitted(codec, weights, report, tuple(stages.history))

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
 from lfpae.codecs.autoencoder.settings import DenseModel, DenseSettings
+from lfpae.codecs.base import Codec
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.codecs.trainer_settings import ReconstructionSettings
 from lfpae.schema import parse
@@ -16,6 +17,7 @@ from lfpae.training.autoencoder.calibration import DecoderCalibration
 from lfpae.training.autoencoder.dense_ae import DenseDecoder, Stagger
 from lfpae.training.autoencoder.dense_quantisation import quantise_dense_encoder
 from lfpae.training.autoencoder.network import Autoencoder
+from lfpae.training.autoencoder.rate_distortion import EntropyCoding
 from lfpae.training.layers import ChannelScaling
 from lfpae.training.lowering.tracing import lower
 from lfpae.training.modules import ReconstructionModule
@@ -100,9 +102,14 @@ def fit(job: FitJob, settings: DenseSettings) -> Fitted:
     stages.run(ReconstructionModule(network, retraining, spread, error))
     report["brevitas_sndr_db"] = network_sndr_db(network, held)
 
+    coding = design.entropy_coding and EntropyCoding(stages, settings).train(network, design.alpha)
     lowered = lower(network.encoder, design.window_samples, channels)
     decoder = decoder_onnx(network.decoder, lowered.scale, (design.window_samples, design.features))
-    codec = AutoencoderCodec(lowered.graph, decoder, settings.latent_bits, True, design.alpha)
+    codec: Codec = AutoencoderCodec(
+        lowered.graph, decoder, settings.latent_bits, True, design.alpha
+    )
+    if coding:
+        codec = coding.codec(lowered.graph, decoder, report)
     report["integer_sndr_db"] = codec_sndr_db(codec, held)
     weights |= weights_of(network) | {"latent_scale": lowered.scale}
     return Fitted(codec, weights, report, tuple(stages.history))

@@ -6,7 +6,14 @@ from lfpae.schema import setting_names
 from lfpae.settings import Overrides, Settings, compose_settings, flatten, override_names
 
 # The workflow reads all else, whatever the family.
-_LEFT_TO_THE_FAMILY = ("calibration", "data.max_train_mb", "prune", "quantize", "trainer")
+_LEFT_TO_THE_FAMILY = (
+    "calibration",
+    "data.max_train_mb",
+    "prune",
+    "quantize",
+    "rate_distortion",
+    "trainer",
+)
 
 
 def _within(name: str, group: str) -> bool:
