@@ -16,6 +16,16 @@ class Vectors(TypedDict):
     spilled_rows: int
 
 
+class Constant(TypedDict):
+    # None for the entropy coder's.
+    layer: str | None
+    key: str
+    file: str
+    shape: list[int]
+    bits: int
+    signed: bool
+
+
 class CMemory(TypedDict):
     # All the RAM but the stack. It has the next three.
     state_bytes: int
@@ -67,5 +77,5 @@ class Manifest(TypedDict):
     c: NotRequired[CMemory]
     lfsr: NotRequired[dict[str, Any] | None]
     graph: NotRequired[dict[str, Any]]
-    constants: NotRequired[list[dict[str, Any]]]
+    constants: NotRequired[list[Constant]]
     files: NotRequired[dict[str, str]]

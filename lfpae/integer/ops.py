@@ -132,25 +132,12 @@ class Delay:
     """The input as it was one window ago; zeros in a block's first window."""
 
 
-Op = (
-    Conv
-    | Depthwise
-    | Pointwise
-    | Dense
-    | Pool
-    | Requantize
-    | Clamp
-    | Add
-    | Lookup
-    | Gather
-    | Transpose
-    | Delay
-)
 Weighted = Conv | Depthwise | Pointwise | Dense
 Sliding = Conv | Depthwise | Pool
 # Each output value follows from the one input value in its place.
 Elementwise = Requantize | Clamp | Lookup
 Reordering = Gather | Transpose
+Op = Weighted | Pool | Elementwise | Add | Reordering | Delay
 
 
 def geometry(op: Weighted | Pool) -> tuple[Pair, Pair, Pair]:

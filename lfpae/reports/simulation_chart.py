@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lfpae.reports.simulation_text import hertz
+from lfpae.reports.simulation_text import TRAFFIC, hertz
 from lfpae.reports.text import Facts, labelled
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73")
@@ -20,11 +20,7 @@ def _panels(parts: list[Facts]) -> dict[str, dict[str, np.ndarray]]:
     return {
         "Cycles, simulated": {"Working": total("cycles") - stalls, "Stalled": stalls},
         "MACs, simulated": {"Carried out": total("macs"), "Skipped": total("skipped_macs")},
-        "Traffic in bytes, simulated": {
-            "Activations": total("activation_reads", "activation_writes"),
-            "Parameters": total("parameter_reads"),
-            "Cache": total("cache_reads", "cache_writes"),
-        },
+        "Traffic in bytes, simulated": {name: total(*keys) for name, keys in TRAFFIC.items()},
         "Energy in nJ, estimated": {"Logic": total("logic_nj"), "Memory": total("memory_nj")},
     }
 

@@ -3,24 +3,12 @@
 from lfpae.reports.tables import table_rows
 from lfpae.reports.text import Facts, Row, labelled
 
-_COLUMNS = (
-    "Cycles",
-    "Stalls",
-    "PE use",
-    "MACs",
-    "Skipped",
-    "Traffic, B",
-    "Peak, B",
-    "Overflows",
-    "Est. nJ",
-)
-_TRAFFIC = (
-    "activation_reads",
-    "activation_writes",
-    "parameter_reads",
-    "cache_reads",
-    "cache_writes",
-)
+# In bytes, by memory.
+TRAFFIC = {
+    "Activations": ("activation_reads", "activation_writes"),
+    "Parameters": ("parameter_reads",),
+    "Cache": ("cache_reads", "cache_writes"),
+}
 
 
 def hertz(value: float) -> str:
@@ -32,12 +20,13 @@ def simulation_rows(facts: Facts) -> list[Row]:
     trained = ", trained on synthetic data" if facts["model_synthetic"] else ""
     windows = f"{facts['windows']:,} window{'s' * (facts['windows'] != 1)}"
     size = f"{windows} of {facts['channels']:,} channels × {facts['window_samples']:,} samples"
+    layers = list(map(_layer_cells, facts["layers"]))
     return [
         ("Model", facts["model"] + trained),
         ("Recording", f"{labelled(facts['recording'], facts['synthetic'])}: {size}"),
         ("Hardware", f"{facts['target']} at {hertz(facts['clock_hz'])}, simulated"),
         *_simulated_rows(facts),
-        *_layer_rows(facts),
+        *table_rows("Layers", [tuple(layers[0]), *(tuple(cells.values()) for cells in layers)]),
         *_outside_rows(facts),
         *_estimate_rows(facts),
         *_quoted_rows(facts),
@@ -69,21 +58,19 @@ def _simulated_rows(facts: Facts) -> list[Row]:
     ]
 
 
-def _layer_rows(facts: Facts) -> list[Row]:
-    lines: list[tuple[str, ...]] = [(*_COLUMNS, "")]
-    for layer in facts["layers"]:
-        lines.append(
-            (
-                *(f"{layer[key]:,.0f}" for key in ("cycles", "stall_cycles")),
-                f"{layer['pe_use']:.0%}",
-                *(f"{layer[key]:,.0f}" for key in ("macs", "skipped_macs")),
-                f"{sum(layer[key] for key in _TRAFFIC):,.0f}",
-                *(f"{layer[key]:,}" for key in ("peak_bytes", "overflows")),
-                f"{layer['energy_nj']:,.1f}",
-                layer["name"],
-            )
-        )
-    return table_rows("Layers", lines)
+def _layer_cells(layer: Facts) -> dict[str, str]:
+    return {
+        "Cycles": f"{layer['cycles']:,.0f}",
+        "Stalls": f"{layer['stall_cycles']:,.0f}",
+        "PE use": f"{layer['pe_use']:.0%}",
+        "MACs": f"{layer['macs']:,.0f}",
+        "Skipped": f"{layer['skipped_macs']:,.0f}",
+        "Traffic, B": f"{sum(layer[key] for keys in TRAFFIC.values() for key in keys):,.0f}",
+        "Peak, B": f"{layer['peak_bytes']:,}",
+        "Overflows": f"{layer['overflows']:,}",
+        "Est. nJ": f"{layer['energy_nj']:,.1f}",
+        "": layer["name"],
+    }
 
 
 def _outside_rows(facts: Facts) -> list[Row]:
