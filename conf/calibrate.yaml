@@ -1,6 +1,10 @@
 defaults:
   - data: default
   - trainer: default
+  - optimizer: null
+  - scheduler: null
+  - logger: null
+  - callbacks: null
   - _self_
 
 out: null

@@ -3,6 +3,10 @@ defaults:
   - _self_
   - data: default
   - trainer: default
+  - optimizer: null
+  - scheduler: null
+  - logger: null
+  - callbacks: null
   - prune: none
   - quantize: int8
   - model: learned_transform

@@ -24,11 +24,13 @@ _HOMES = {
     "StreamSpan": "link.decoder",
     "SweepResult": "workflows.sweep",
     "TrainResult": "workflows.train",
+    "WindowDataModule": "workflows.data_module",
     "analyse_spikes": "workflows.spikes",
     "budget": "workflows.budget",
     "calibrate": "workflows.calibrate",
     "compare": "workflows.compare",
     "compress": "workflows.compress",
+    "config_dir": "settings",
     "decompress": "workflows.decompress",
     "evaluate": "workflows.evaluate",
     "export": "workflows.export",
@@ -66,11 +68,13 @@ __all__ = [
     "StreamSpan",
     "SweepResult",
     "TrainResult",
+    "WindowDataModule",
     "analyse_spikes",
     "budget",
     "calibrate",
     "compare",
     "compress",
+    "config_dir",
     "decompress",
     "evaluate",
     "export",
@@ -95,11 +99,13 @@ if TYPE_CHECKING:
     from lfpae.recordings.recording import Recording
     from lfpae.recordings.synthetic import synthetic_recording
     from lfpae.recordings.synthetic_broadband import synthetic_broadband
+    from lfpae.settings import config_dir
     from lfpae.workflows.budget import BudgetResult, budget
     from lfpae.workflows.calibrate import CalibrateResult, calibrate
     from lfpae.workflows.common.inputs import open_recording
     from lfpae.workflows.compare import CompareResult, compare
     from lfpae.workflows.compress import CompressResult, compress
+    from lfpae.workflows.data_module import WindowDataModule
     from lfpae.workflows.decompress import DecompressResult, decompress
     from lfpae.workflows.evaluate import EvaluateResult, evaluate
     from lfpae.workflows.export import ExportResult, export

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from lfpae.codecs.autoencoder.coded import CodedAutoencoderCodec
 from lfpae.codecs.autoencoder.floating import FloatAutoencoderCodec
 from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
-from lfpae.codecs.autoencoder.settings import ConvSettings, DenseSettings
+from lfpae.codecs.autoencoder.settings import ConvSettings, CustomSettings, DenseSettings
 from lfpae.codecs.base import Codec
 from lfpae.codecs.classical import (
     compressed_sensing,
@@ -79,6 +79,14 @@ FAMILIES: dict[str, Family[Any]] = {
         (TransformCodec,),
         targets=_RAMAN,
         calibrate=InTraining("transform.calibration.calibrate"),
+    ),
+    # First of the autoencoders, so that it takes those that come from `lfpae.lower`.
+    "custom": Family(
+        CustomSettings,
+        InTraining("autoencoder.custom_fit.fit"),
+        _AUTOENCODERS,
+        targets=_RAMAN,
+        calibrate=InTraining("autoencoder.custom_fit.calibrate"),
     ),
     "conv_ae": Family(
         ConvSettings,

@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -13,6 +14,8 @@ from typing import Any
 
 from lfpae.checks import refusal
 from lfpae.errors import LfpaeError
+from lfpae.files import PathLike
+from lfpae.progress import log
 from lfpae.schema import checked
 
 Settings = dict[str, Any]
@@ -21,6 +24,10 @@ Overrides = Mapping[str, object] | Sequence[str]
 
 # Hydra keeps its search path in a global. Re-entrant, as a sweep's runs start inside Hydra.
 _HYDRA_LOCK = threading.RLock()
+_USER_FOLDERS: ContextVar[tuple[Path, ...]] = ContextVar("config_dirs", default=())
+
+COMPONENTS = ("optimizer", "scheduler", "logger", "callbacks")
+OWN_MODULES = ("model.encoder", "model.decoder")
 
 
 def shipped_folder(name: str) -> Path:
@@ -30,21 +37,76 @@ def shipped_folder(name: str) -> Path:
     return installed if installed.is_dir() else package.parent / name
 
 
+@contextmanager
+def config_dir(folder: PathLike) -> Iterator[None]:
+    """Within it, a group's choices include the files of FOLDER/GROUP, as with --config-dir."""
+    path, shipped = Path(folder).expanduser().resolve(), shipped_folder("conf")
+    if not path.is_dir():
+        raise LfpaeError(
+            f"The config folder {folder} does not exist. Give the one that holds model/, "
+            "experiment/ or another group."
+        )
+    for file in sorted(path.glob("*/*.yaml")):
+        if (shipped / file.relative_to(path)).exists():
+            log.warning("Warning: %s is not used, as lfpae has one of that name. Rename it.", file)
+    token = _USER_FOLDERS.set((*_USER_FOLDERS.get(), path))
+    try:
+        yield
+    finally:
+        _USER_FOLDERS.reset(token)
+
+
+def _config_folders() -> list[Path]:
+    return [shipped_folder("conf"), *_USER_FOLDERS.get()]
+
+
+def config_file(name: str) -> Path | None:
+    """The file of a config such as "model/pca"."""
+    files = (folder / f"{name}.yaml" for folder in _config_folders())
+    return next(filter(Path.is_file, files), None)
+
+
+def _with_search_path(lines: list[str]) -> list[str]:
+    folders = [f"file://{folder}" for folder in _USER_FOLDERS.get()]
+    return [*lines, f"hydra.searchpath={in_grammar(folders)}"] if folders else lines
+
+
+def within(name: str, *sections: str) -> bool:
+    """Whether the setting `name` is one of `sections`, or lies in one."""
+    return any(f"{name}.".startswith(f"{section}.") for section in sections)
+
+
 def compose_settings(command: str, overrides: Overrides | None = None, **common: Any) -> Settings:
     """conf/COMMAND.yaml, changed by those of `common` that are not None, then by `overrides`."""
     given = {key: value for key, value in common.items() if value is not None}
     lines = override_lines(given) + override_lines(overrides or ())
     with own_hydra():
         groups = group_choices(command)
-        choices = [line for line in lines if _key(line) in groups]
+        choices = [line.lstrip("+") for line in lines if _key(line) in groups]
         for line in choices:
             _check_choice(line, groups[_key(line)])
-        defaults = flatten(_compose(command, choices))
+        chosen = _compose(command, choices)
+        if "model" in groups:
+            _check_own_configs(chosen)
+        defaults = flatten(chosen)
+        # These take whatever arguments the class that they name does.
+        open_sections = [name for name in COMPONENTS if name in groups]
+        open_sections += [
+            name for name in OWN_MODULES if any(within(key, name) for key in defaults)
+        ]
+        changes = []
         for line in lines:
-            if line not in choices:
+            if _key(line) in groups:
+                continue
+            if within(_key(line), *open_sections):
+                line = "++" + line.lstrip("+")
+            else:
                 _check_name(_key(line), [*defaults, *groups], command)
-        settings = _compose(command, lines)
-    _check_types(defaults, settings)
+            changes.append(line)
+        settings = _compose(command, choices + changes)
+    _check_types(
+        {key: x for key, x in defaults.items() if not within(key, *open_sections)}, settings
+    )
     return settings
 
 
@@ -52,14 +114,14 @@ def group_choices(command: str) -> dict[str, list[str]]:
     """The config groups that a command uses, such as `model`, and the choices in each."""
     from omegaconf import OmegaConf
 
-    conf = shipped_folder("conf")
-    config: Any = OmegaConf.to_container(OmegaConf.load(conf / f"{command}.yaml"))
+    config: Any = OmegaConf.to_container(OmegaConf.load(shipped_folder("conf") / f"{command}.yaml"))
     groups: dict[str, list[str]] = {}
     for entry in config.get("defaults", ()):
         if isinstance(entry, dict):
             for group in (name.removeprefix("override ") for name in entry):
                 # A name that starts with _ holds what several choices share.
-                groups[group] = sorted(path.stem for path in (conf / group).glob("[!_]*.yaml"))
+                files = (folder.glob(f"{group}/[!_]*.yaml") for folder in _config_folders())
+                groups[group] = sorted({path.stem for found in files for path in found})
         elif entry != "_self_":
             groups |= group_choices(entry)
     return groups
@@ -70,13 +132,13 @@ def config_files(command: str, overrides: Overrides) -> list[tuple[str, Path]]:
     from hydra.core.global_hydra import GlobalHydra
     from hydra.types import RunMode
 
-    choices = [line for line in override_lines(overrides) if _key(line) in group_choices(command)]
+    groups = group_choices(command)
+    choices = [line.lstrip("+") for line in override_lines(overrides) if _key(line) in groups]
     with own_hydra():
         loader = GlobalHydra.instance().config_loader()
-        used = loader.compute_defaults_list(command, choices, RunMode.RUN).defaults
-    conf = shipped_folder("conf")
-    files = [(entry.package or "", conf / f"{entry.config_path}.yaml") for entry in used]
-    return [(package, path) for package, path in files if path.is_file()]  # not Hydra's own
+        used = loader.compute_defaults_list(command, _with_search_path(choices), RunMode.RUN)
+    files = [(entry.package or "", config_file(str(entry.config_path))) for entry in used.defaults]
+    return [(package, path) for package, path in files if path]  # not Hydra's own
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -124,9 +186,14 @@ def _compose(command: str, lines: list[str]) -> Settings:
     from hydra.errors import HydraException
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
 
     try:
-        settings: Any = OmegaConf.to_container(compose(command, lines), resolve=True)
+        settings: Any = OmegaConf.to_container(
+            compose(command, _with_search_path(lines)), resolve=True
+        )
+    except (YAMLError, UnicodeDecodeError) as error:
+        raise LfpaeError(f"A config is not valid YAML: {' '.join(str(error).split())}") from error
     except (HydraException, OmegaConfBaseException) as error:
         cause = str(error.__cause__ or error).partition("\n")[0]
         if several := re.match(r"Ambiguous value for argument '(.*?)=(.*)'", cause):
@@ -160,6 +227,8 @@ def in_grammar(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return f"[{','.join(map(in_grammar, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{','.join(f'{key}:{in_grammar(item)}' for key, item in value.items())}}}"
     if isinstance(value, str | os.PathLike):
         return QuotedString(os.fspath(value).replace("${", r"\${"), Quote.single).with_quotes()
     return "null" if value is None else str(value)
@@ -180,9 +249,22 @@ def _check_choice(line: str, choices: list[str]) -> None:
         raise LfpaeError(f"There is no {group}={choice}. Choose from: {listed}.{sweep}")
 
 
+def _check_own_configs(settings: Settings) -> None:
+    """The two slips that leave a user's file composed, and yet without effect."""
+    if "experiment" in settings:
+        raise LfpaeError("An experiment's file must start with the line: # @package _global_")
+    if not {"name", "family"} <= settings.get("model", {}).keys():
+        raise LfpaeError(
+            "The model's file has no name or family. Build it on one of lfpae's, with a line such "
+            "as: defaults: [custom]"
+        )
+
+
 def _check_name(key: str, valid: list[str], command: str) -> None:
     if key.startswith(("hydra/", "hydra.")):
         raise LfpaeError(f"{key} is a setting of sweeps. Use it with `lfpae train -m`.")
+    if within(key, *OWN_MODULES) and "model" in valid:
+        raise LfpaeError(f"{key} is a setting of model=custom. Add that.")
     if key not in valid:
         near = nearest_names(key, valid)
         guess = f"Did you mean {' or '.join(near)}? " if near else ""

@@ -1,7 +1,7 @@
 # The main training stage. Each model sets its own length and rate.
 steps: 1000
 epochs: null  # if given, replaces steps; an epoch is the training part's length in windows
-learning_rate: 0.001  # the peak of Adam's one-cycle schedule
+learning_rate: 0.001  # the peak of the schedule
 batch_size: 16
 loss: mae  # mae or mse
 gradient_clip: 1.0  # the largest gradient norm; 0 for no limit

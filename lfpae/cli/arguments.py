@@ -11,6 +11,7 @@ from lfpae.errors import LfpaeError
 _SETTING = re.compile(r"[+~]*[A-Za-z_][\w.]*=|hydra/\w+=", re.ASCII)
 _FLAGS = ("--json", "--help", "-h", "--version", "-m", "--multirun")
 _NAMED_PATHS = ("out=", "init=")
+_CONFIG_DIR = "--config-dir"
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Arguments:
     overrides: tuple[str, ...]
     flags: frozenset[str]
     init: Path | None = None
+    config_dirs: tuple[str, ...] = ()
 
     @property
     def wants_help(self) -> bool:
@@ -49,12 +51,27 @@ def _one_path(name: str, values: Sequence[str]) -> Path:
     return Path(os.path.expanduser(values[0]))  # noqa: PTH111 never raises
 
 
+def with_joined_options(words: Sequence[str]) -> list[str]:
+    """`--config-dir DIR` as `--config-dir=DIR`, lest DIR be taken for a command or a path."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == [_CONFIG_DIR] and not word.startswith("-"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def parse_arguments(words: Sequence[str]) -> Arguments:
-    paths, overrides, flags = [], [], set()
+    paths, overrides, flags, folders = [], [], set(), []
     named: dict[str, list[str]] = {}
     for word in words:
         if word in _FLAGS:
             flags.add(word)
+        elif word.partition("=")[0] == _CONFIG_DIR:
+            if not (folder := word.partition("=")[2]):
+                raise LfpaeError(f"{_CONFIG_DIR} needs a folder. Write {_CONFIG_DIR} DIR.")
+            folders.append(folder)
         elif os.path.lexists(word):
             paths.append(Path(word))
         elif word.startswith(_NAMED_PATHS):
@@ -72,4 +89,4 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
         else:
             paths.append(Path(word))
     out, init = (_one_path(key, named[key]) if key in named else None for key in ("out", "init"))
-    return Arguments(tuple(paths), out, tuple(overrides), frozenset(flags), init)
+    return Arguments(tuple(paths), out, tuple(overrides), frozenset(flags), init, tuple(folders))

@@ -27,7 +27,10 @@ def command_help(name: str, command: "Command", overrides: Sequence[str]) -> str
         f"{f'{key}={as_text(value)}':<{_SETTING_WIDTH}}  {comments.get(key, '')}".rstrip()
         for key, value in settings.items()
     ]
-    sections = [f"Usage: lfpae {name} {command.usage} [--json]", command.description]
+    sections = [
+        f"Usage: lfpae {name} {command.usage} [--config-dir DIR] [--json]",
+        command.description,
+    ]
     for title, lines in (("Choices:", choices), ("Settings, with their values:", values)):
         if lines:
             sections.append("\n  ".join([title, *lines]))

@@ -7,18 +7,18 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import lfpae
-from lfpae.cli.arguments import Arguments, parse_arguments
+from lfpae.cli.arguments import Arguments, parse_arguments, with_joined_options
 from lfpae.cli.help import command_help
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.reports.text import format_rows
-from lfpae.settings import nearest_names
+from lfpae.settings import config_dir, nearest_names
 
 if TYPE_CHECKING:
     from lfpae.cli.command import Command
@@ -52,7 +52,7 @@ class _Shortfall(Exception):
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _notices_on_stderr(), _unwinding_on_sigterm():
-            text = _respond(list(sys.argv[1:] if argv is None else argv))
+            text = _respond(with_joined_options(sys.argv[1:] if argv is None else argv))
         _show(text)
     except _Shortfall as shortfall:
         _show(shortfall.args[0])
@@ -98,6 +98,13 @@ def _respond(words: list[str]) -> str:
         near = nearest_names(name, COMMANDS)
         cure = f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(COMMANDS)}."
         raise LfpaeError(f"There is no command {name!r}. {cure}")
+    with ExitStack() as stack:
+        for folder in arguments.config_dirs:
+            stack.enter_context(config_dir(folder))
+        return _run(name, arguments)
+
+
+def _run(name: str, arguments: Arguments) -> str:
     command: Command = import_module(f"lfpae.cli.{name}").COMMAND
     if arguments.wants_help:
         return command_help(name, command, () if arguments.wants_sweep else arguments.overrides)
@@ -148,10 +155,11 @@ def _overview() -> str:
         "Learned compression of local field potentials.\n\n"
         "Usage: lfpae COMMAND [PATH...] [name=value...] [--json]\n\n"
         f"{format_rows(list(COMMANDS.items()), indent=2)}\n\n"
-        "  --json      Print one JSON object on stdout, and all else on stderr\n"
-        "  -m          With train or evaluate: run every combination of name=a,b settings\n"
-        "  --help      After a command: its arguments and settings\n"
-        "  --version   Print the version\n\n"
+        "  --json            Print one JSON object on stdout, and all else on stderr\n"
+        "  -m                With train or evaluate: run every combination of name=a,b settings\n"
+        "  --config-dir DIR  Also choose from your own configs, such as DIR/model/mine.yaml\n"
+        "  --help            After a command: its arguments and settings\n"
+        "  --version         Print the version\n\n"
         "Start with `lfpae demo`, or with `lfpae info` on the file or folder that your rig wrote."
     )
 

@@ -20,7 +20,11 @@ COMMAND = Command(
 Split each recording in time, train on the first part, and score the integer encoder on the last.
 If a run is interrupted, the same command resumes it from MODEL.checkpoints; resume=false starts
 afresh. trainer.max_steps=N caps each stage, for a quick run. init= starts from another model, and
-data.fraction=[1,0.05] trains on all of one recording's training part and 5% of another's.""",
+data.fraction=[1,0.05] trains on all of one recording's training part and 5% of another's.
+
+For a network of your own: model=custom model.encoder._target_=my.Encoder
+model.decoder._target_=my.Decoder. Like those two, optimizer, scheduler, logger and callbacks each
+take a _target_, and its arguments as further keys.""",
     paths=(1, None),
     run=lambda given: train(
         given.paths, given.required_out, init=given.init, settings=given.overrides

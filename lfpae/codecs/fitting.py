@@ -10,6 +10,9 @@ from lfpae.codecs.base import Codec, CodecParts
 from lfpae.recordings.recording import Recording
 from lfpae.settings import Settings
 
+# What a fit leaves under this name in its work folder goes into the model folder.
+LOGS = "logs"
+
 
 @dataclass(frozen=True)
 class StoredModel:
@@ -31,6 +34,8 @@ class FitJob:
     work_folder: Path
     # A model of the same design, to start from in place of random weights.
     start: StoredModel | None = None
+    # The torch modules that a program gave as "encoder" and "decoder".
+    modules: dict[str, object] = field(default_factory=dict)
 
 
 class FamilySettings:

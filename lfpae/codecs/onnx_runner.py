@@ -32,7 +32,7 @@ class OnnxRunner:
     def __call__(self, array: np.ndarray) -> np.ndarray:
         # Before the session is made too, since that computes all that is constant.
         if array.shape not in self._bounded_shapes:
-            _check_run(self._model, array.shape)
+            _check_run(self.model, array.shape)
             self._bounded_shapes.add(array.shape)
         session = self._session
         feed = {session.get_inputs()[0].name: np.ascontiguousarray(array, np.float32)}
@@ -45,7 +45,7 @@ class OnnxRunner:
         """The graph's stored float32 tensors, by name."""
         from onnx.numpy_helper import to_array
 
-        graph = self._model.graph
+        graph = self.model.graph
         try:
             floats = (item for item in graph.initializer if item.data_type == item.FLOAT)
             found = {item.name: to_array(item) for item in floats}
@@ -58,14 +58,15 @@ class OnnxRunner:
         return found
 
     @cached_property
-    def _model(self) -> Any:
+    def model(self) -> Any:
+        """The graph, once it has passed the checks that need no input."""
         return _checked(self._model_bytes)
 
     @cached_property
     def _session(self) -> Any:
         import onnxruntime
 
-        checked = self._model.SerializeToString()
+        checked = self.model.SerializeToString()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _FATAL_ONLY

@@ -3,8 +3,8 @@
 They import no torch, so that a mistake is found at once.
 """
 
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
 
 from lfpae.checks import Count, Seed, between
 from lfpae.codecs.fitting import FamilySettings
@@ -63,6 +63,11 @@ class TrainedSettings(FamilySettings):
     seed: Seed
     data: DataSettings
     trainer: TrainerSettings
+    # Each holds a `_target_` and its arguments, or nothing for the default.
+    optimizer: dict[str, Any] = field(default_factory=dict)
+    scheduler: dict[str, Any] = field(default_factory=dict)
+    logger: dict[str, Any] = field(default_factory=dict)
+    callbacks: dict[str, Any] = field(default_factory=dict)
 
     @property
     def devices(self) -> int:

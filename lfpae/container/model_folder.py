@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import platform
+import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,12 +19,12 @@ import safetensors.numpy
 
 from lfpae.bundle import unpack_arrays
 from lfpae.codecs.base import Codec, CodecParts
-from lfpae.codecs.fitting import Fitted
+from lfpae.codecs.fitting import LOGS, Fitted
 from lfpae.container import limits, stored_json
 from lfpae.container.fingerprint import fingerprint_of
 from lfpae.container.manifest import Manifest, checked_manifest
 from lfpae.errors import LfpaeError
-from lfpae.files import PathLike
+from lfpae.files import PathLike, atomic_folder, refuse_overwriting_input
 from lfpae.recordings.info_json import info_to_json
 from lfpae.recordings.recording import SignalInfo
 
@@ -46,6 +47,7 @@ _MAX_BYTES = {
     ENCODER: limits.MAX_ENCODER_BYTES,
     DECODER: limits.MAX_DECODER_BYTES,
     WEIGHTS: limits.MAX_WEIGHTS_BYTES,
+    TRAINING_LOG: limits.MAX_WEIGHTS_BYTES,
 }
 _LIBRARIES = ("lfpae", "numpy", "torch", "brevitas", "pytorch-lightning", "onnx", "onnxruntime")
 
@@ -88,6 +90,26 @@ class Model:
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint_of(self.parts)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> "Model":
+        """Write it as a model folder, whole or not at all. Returns the model in that folder."""
+        out = Path(path)
+        refuse_overwriting_input(out, [self.path] if self.path else [])
+        with atomic_folder(out, overwrite, MANIFEST, MANIFEST_SIGNATURE) as folder:
+            if self.path is None:
+                fitted = Fitted(self.codec, report=self.manifest.get("report", {}))
+                save_model(
+                    folder,
+                    fitted,
+                    name=self.name,
+                    signal=self.signal,
+                    settings=self.manifest.get("settings", {}),
+                    extra={},
+                    parts=self.parts,
+                )
+            else:
+                _copy_model(self, self.path, folder)
+        return load_model(out)
 
 
 ModelLike = PathLike | Model
@@ -148,6 +170,26 @@ def save_model(
         if file in _MAX_BYTES:
             limits.check_limit(f"bytes in {file}", len(data), _MAX_BYTES[file])
         (folder / file).write_bytes(data)
+
+
+def copy_logs(source: Path, folder: Path) -> None:
+    """From a work folder or a model folder. A link is copied as a link, and never followed."""
+    if (source / LOGS).is_dir() and not (source / LOGS).is_symlink():
+        shutil.copytree(source / LOGS, folder / LOGS, symlinks=True)
+
+
+def _copy_model(model: Model, source: Path, folder: Path) -> None:
+    hashes = model.manifest["files"]
+    files = {ENCODER: model.parts.encoder, DECODER: model.parts.decoder}
+    if WEIGHTS in hashes:
+        files[WEIGHTS] = _read_checked(source, WEIGHTS, hashes)
+    with suppress(LfpaeError):  # Loading does not need it either.
+        files[TRAINING_LOG] = _read(source, TRAINING_LOG)
+    files[MANIFEST] = json.dumps(model.manifest, indent=2).encode() + b"\n"
+    for name, data in files.items():
+        if data:
+            (folder / name).write_bytes(data)
+    copy_logs(source, folder)
 
 
 def load_model(model: ModelLike) -> Model:

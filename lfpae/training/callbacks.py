@@ -1,7 +1,7 @@
 """What happens around the steps of a stage: progress, the log, and checkpoints."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,30 @@ def _replacing(path: Path) -> Iterator[Path]:
     # With `keep`, what a killed run left is not named each round. It goes with the folder.
     with atomic_files([path], overwrite=True, keep=lambda *_: False) as (partial,):
         yield partial
+
+
+class SeededSteps(pl.Callback):
+    """Seeds torch at each step, so that dropout is the same in a resumed run."""
+
+    def __init__(self, seed: Sequence[int]) -> None:
+        self._seed = seed
+
+    def on_train_batch_start(
+        self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int
+    ) -> None:
+        seed = hash((*self._seed, trainer.global_step, trainer.global_rank))
+        torch.default_generator.manual_seed(seed)
+        if module.device.type == "cuda":
+            torch.cuda.manual_seed(seed)
+
+
+class LoggedLoss(pl.Callback):
+    """Gives loggers and the user's callbacks `train_loss`."""
+
+    def on_train_batch_end(
+        self, trainer: pl.Trainer, module: pl.LightningModule, outputs: Any, batch: Any, index: int
+    ) -> None:
+        module.log("train_loss", outputs["loss"])
 
 
 class StageLog(pl.Callback):

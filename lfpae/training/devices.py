@@ -4,7 +4,6 @@ import signal
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.strategies import DDPStrategy
@@ -39,9 +38,6 @@ class Devices:
         store = distributed.FileStore(store_path, self.count)
         backend = "nccl" if self.on_gpu else "gloo"
         distributed.init_process_group(backend, store=store, rank=rank, world_size=self.count)
-
-    def share(self, batch: np.ndarray) -> np.ndarray:
-        return batch if self.count == 1 else np.split(batch, self.count)[distributed.get_rank()]
 
     def strategy(self) -> DDPStrategy | str:
         if self.count == 1:

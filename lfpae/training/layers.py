@@ -25,6 +25,17 @@ class ChannelScaling(nn.Module):
         return scaled.float() * self.spread + self.offset
 
 
+class ToCounts(nn.Module):
+    """A decoder that works in scaled units, as one that gives counts."""
+
+    def __init__(self, decoder: nn.Module, scaling: ChannelScaling) -> None:
+        super().__init__()
+        self.decoder, self.scaling = decoder, scaling
+
+    def forward(self, latents: Tensor) -> Tensor:
+        return self.scaling.to_counts(self.decoder(latents))
+
+
 class AsImage(nn.Module):
     """(windows, samples, channels) as (windows, 1, channels, samples), for 2-D convolutions."""
 

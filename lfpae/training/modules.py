@@ -1,8 +1,7 @@
 """Lightning modules: what every training stage shares, and the plain reconstruction objective."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from typing import Any
 
 import pytorch_lightning as pl
 import torch
@@ -11,27 +10,8 @@ from torch import Tensor, nn
 
 from lfpae.errors import LfpaeError
 from lfpae.metrics.torch_metrics import ReconstructionScores
+from lfpae.training.components import Schedule
 from lfpae.training.lowering.pruning import mask_gradients
-
-_WARM_UP_SHARE = 0.15
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """Adam, with a one-cycle rate that peaks at `learning_rate`."""
-
-    name: str
-    steps: int
-    learning_rate: float
-    batch_size: int
-
-
-def one_cycle(step: int, steps: int) -> float:
-    """The learning rate over its peak: a cosine up from 1/25, then a cosine down to 0."""
-    warm_up = max(_WARM_UP_SHARE * steps, 1)
-    if step < warm_up:
-        return 0.52 - 0.48 * math.cos(math.pi * step / warm_up)
-    return 0.5 + 0.5 * math.cos(math.pi * (step - warm_up) / max(steps - warm_up, 1))
 
 
 class StageModule(pl.LightningModule, ABC):
@@ -75,15 +55,20 @@ class StageModule(pl.LightningModule, ABC):
         # Lightning refuses to clip for a fused optimiser under autocast, lest the gradients be
         # scaled. In bfloat16 they never are.
         if gradient_clip_val:
-            trainable = optimizer.param_groups[0]["params"]
+            trainable = [p for group in optimizer.param_groups for p in group["params"]]
             nn.utils.clip_grad_norm_(trainable, gradient_clip_val, foreach=True)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        trainable = [p for p in self.network.parameters() if p.requires_grad]
-        optimizer = torch.optim.Adam(trainable, self.schedule.learning_rate, fused=True)
-        steps = self.schedule.steps
-        rate = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: one_cycle(step, steps))
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": rate, "interval": "step"}}
+        return self.schedule.optimise([p for p in self.network.parameters() if p.requires_grad])
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        # The settings name a user's classes, and cannot tell that their code has changed.
+        stored, own = checkpoint["state_dict"], self.state_dict()
+        if stored.keys() != own.keys() or any(stored[key].shape != own[key].shape for key in own):
+            raise LfpaeError(
+                "The network's layers have changed since the run was interrupted. "
+                "Add resume=false to start afresh."
+            )
 
 
 class ReconstructionModule(StageModule):

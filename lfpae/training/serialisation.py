@@ -12,6 +12,7 @@ from lfpae.codecs.autoencoder.floating import FloatAutoencoderCodec
 from lfpae.codecs.fitting import StoredModel
 from lfpae.errors import LfpaeError
 from lfpae.training.autoencoder.network import Autoencoder
+from lfpae.training.lowering.tracing import Lowered
 
 # The prefix of the weights as they were before quantisation, from which training can go on.
 FLOAT = "float."
@@ -29,6 +30,17 @@ class ScaledInput(nn.Module):
 
     def forward(self, latents: Tensor) -> Tensor:
         return self.decoder(latents.reshape(-1, *self.shape) * self.scale)
+
+
+class _Reordered(nn.Module):
+    """A decoder that takes latents in the integer graph's order."""
+
+    def __init__(self, decoder: nn.Module, places: np.ndarray) -> None:
+        super().__init__()
+        self.decoder, self.places = decoder, torch.from_numpy(places.copy())
+
+    def forward(self, latents: Tensor) -> Tensor:
+        return self.decoder(latents.flatten(1)[:, self.places])
 
 
 def to_onnx(
@@ -65,6 +77,15 @@ def decoder_onnx(decoder: nn.Module, scale: np.ndarray, shape: tuple[int, ...]) 
     """`decoder` takes latents of `shape` for each window: the encoder's outputs times `scale`."""
     example = torch.zeros(2, math.prod(shape))
     return to_onnx(ScaledInput(decoder, scale, shape), example, "latents", "counts")
+
+
+def lowered_decoder_onnx(decoder: nn.Module, lowered: Lowered) -> bytes:
+    """`decoder` takes what the encoder gave before it was lowered."""
+    if np.array_equal(lowered.places, np.arange(len(lowered.scale))):
+        return decoder_onnx(decoder, lowered.scale, lowered.scale.shape)
+    return decoder_onnx(
+        _Reordered(decoder, lowered.places), lowered.scale, lowered.graph.output.shape
+    )
 
 
 def float_codec(

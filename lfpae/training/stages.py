@@ -1,45 +1,41 @@
 """Runs training stages in Lightning, one after another, and resumes them."""
 
 import logging
+import pickle
+import shutil
 import signal
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
 from lightning_fabric.utilities.exceptions import MisconfigurationException
+from pytorch_lightning.callbacks import Checkpoint, ModelSummary, ProgressBar
+from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
-from lfpae.codecs.fitting import FitJob
+from lfpae.codecs.fitting import LOGS, FitJob
 from lfpae.codecs.trainer_settings import StageSettings, TrainedSettings
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
-from lfpae.training.callbacks import Row, StageLog
+from lfpae.settings import COMPONENTS
+from lfpae.training.callbacks import LoggedLoss, Row, SeededSteps, StageLog
+from lfpae.training.components import Schedule, make_callbacks, make_loggers
+from lfpae.training.data import WindowBatches
 from lfpae.training.devices import Devices
 from lfpae.training.early_stopping import KeepBest
-from lfpae.training.modules import Schedule, StageModule
+from lfpae.training.modules import StageModule
 from lfpae.training.scoring import network_sndr_db
+from lfpae.training.user_code import blaming
 from lfpae.training.windows import WindowPool
 
 _VALIDATION_VALUES = 3_000_000
-
-
-class _Round:
-    """The batches up to the next checkpoint. Each follows from its step's number and nothing else,
-    so a resumed run sees what an unbroken one would have."""
-
-    def __init__(self, trainer: pl.Trainer, steps: int, batch: Callable[[int], torch.Tensor]):
-        self._trainer, self._steps, self._batch = trainer, steps, batch
-
-    def __len__(self) -> int:
-        return self._steps
-
-    def __iter__(self) -> Iterator[torch.Tensor]:
-        return (self._batch(self._trainer.global_step) for _ in range(self._steps))
+_LOGGED_STEPS = 10
 
 
 @contextmanager
@@ -69,6 +65,7 @@ class Stages:
     def __init__(self, job: FitJob, settings: TrainedSettings, window_samples: int) -> None:
         self.window_samples, self.seed = window_samples, settings.seed
         self.history: list[Row] = []
+        self._chosen = settings
         self._folder, self._settings = job.work_folder, settings.trainer
         self._devices = Devices(settings.devices, settings.trainer.accelerator)
         self._devices.check_present()
@@ -83,7 +80,10 @@ class Stages:
         epoch_steps = -(-self._epoch_windows // batch_size)
         steps = stage.steps if stage.epochs is None else stage.epochs * epoch_steps
         steps = steps if cap is None else min(steps, cap)
-        return Schedule(name, steps, stage.learning_rate, batch_size)
+        rate, optimizer = stage.learning_rate, self._chosen.optimizer
+        if stage is self._settings:  # The later stages need their own, smaller rates.
+            rate = optimizer.get("lr", rate)
+        return Schedule(name, steps, rate, batch_size, optimizer, self._chosen.scheduler)
 
     def validation_windows(self, samples: int | None = None) -> np.ndarray:
         """Crops of `samples`, or of as many whole windows as the validation part has room for."""
@@ -92,83 +92,104 @@ class Stages:
         most = max(_VALIDATION_VALUES // (samples * self.validation.counts.shape[1]), 1)
         return self.validation.tiled_windows(samples, most)
 
-    def _trainer(self, steps: int, mixed: bool, callbacks: list[pl.Callback]) -> pl.Trainer:
-        fast = self._settings.precision == "auto" and _has_fast_bfloat16(self._devices.accelerator)
+    def _trainer(
+        self,
+        steps: int,
+        mixed: bool,
+        callbacks: list[pl.Callback],
+        loggers: list[Logger],
+        logs: Path,
+    ) -> pl.Trainer:
+        precision = self._settings.precision
+        fast = precision == "auto" and _has_fast_bfloat16(self._devices.accelerator)
+
+        def has(kind: type) -> bool:
+            return any(isinstance(callback, kind) for callback in callbacks)
+
         try:
             return pl.Trainer(
                 accelerator="cuda" if self._devices.on_gpu else "cpu",
                 devices=self._devices.count,
                 strategy=self._devices.strategy(),
                 use_distributed_sampler=False,
-                precision="bf16-mixed"
-                if mixed and (fast or self._settings.precision == "bf16")
-                else 32,
+                precision="bf16-mixed" if mixed and (fast or precision == "bf16") else 32,
                 max_steps=steps,
                 max_epochs=-1,
                 gradient_clip_val=self._settings.gradient_clip or None,
                 callbacks=[*self._devices.callbacks(), *callbacks],
                 plugins=[LightningEnvironment()],
-                logger=False,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
-                enable_model_summary=False,
+                logger=loggers or False,
+                log_every_n_steps=min(_LOGGED_STEPS, steps),
+                enable_checkpointing=has(Checkpoint),
+                enable_progress_bar=has(ProgressBar),
+                enable_model_summary=has(ModelSummary),
                 num_sanity_val_steps=0,
                 inference_mode=False,
-                default_root_dir=self._folder,
+                default_root_dir=logs,
             )
         except MisconfigurationException as error:
             raise LfpaeError(f"The trainer settings do not suit this machine: {error}") from error
 
     def run(self, module: StageModule, *, mixed: bool = False, samples: int | None = None) -> None:
         """Train `module` in place on crops of `samples`; `mixed` allows bfloat16."""
-        schedule = module.schedule
-        checkpoint = self._folder / f"{schedule.name}.ckpt"
-        callback = StageLog(schedule.name, checkpoint)
-        crop = samples or self.window_samples
-
-        def batch(step: int) -> torch.Tensor:
-            rng = np.random.default_rng([self.seed, zlib.crc32(schedule.name.encode()), step])
-            whole = self.train.random_windows(rng, schedule.batch_size, crop)
-            return torch.from_numpy(self._devices.share(whole))
-
-        if schedule.steps:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            resume: dict[str, Any] = {}
-            if checkpoint.exists():
-                log.info("Resuming the %s stage from its checkpoint.", schedule.name)
-                resume = {"ckpt_path": checkpoint, "weights_only": True}
-            held = torch.from_numpy(self.validation_windows(crop))
-            callbacks: list[pl.Callback] = [callback]
-            if self._settings.patience is not None:
-                starting_db = network_sndr_db(module.network, held.numpy())
-                callbacks.insert(0, best := KeepBest(self._settings.patience, module, starting_db))
-            with _quiet_lightning():
-                trainer = self._trainer(schedule.steps, mixed, callbacks)
-                batches = _Round(
-                    trainer, min(self._settings.checkpoint_steps, schedule.steps), batch
-                )
-                try:
-                    trainer.fit(module.train(), batches, _Batches(held), **resume)
-                except SystemExit as stop:
-                    # Lightning turns Ctrl-C into an exit, which would end a caller's program.
-                    if isinstance(stop.__context__, KeyboardInterrupt):
-                        raise KeyboardInterrupt from None
-                    # And SIGTERM into an exit with no code, which would read as success.
-                    raise SystemExit(stop.code or 128 + signal.SIGTERM) from None
-            if self._settings.patience is not None:
-                module.load_state_dict(best.weights)
+        if module.schedule.steps:
+            self.history += self._train(module, mixed, samples or self.window_samples)
         module.cpu().eval()
-        self.history += callback.rows
+
+    def _train(self, module: StageModule, mixed: bool, crop: int) -> list[Row]:
+        schedule, chosen, patience = module.schedule, self._chosen, self._settings.patience
+        checkpoint, logs = (
+            self._folder / f"{schedule.name}.ckpt",
+            self._folder / LOGS / schedule.name,
+        )
+        seed, held = [self.seed, zlib.crc32(schedule.name.encode())], self.validation_windows(crop)
+        data = WindowBatches(
+            self.train,
+            held,
+            window=crop,
+            batch_size=schedule.batch_size,
+            epoch_steps=min(self._settings.checkpoint_steps, schedule.steps),
+            seed=seed,
+        )
+        version = ""
+        if checkpoint.exists():
+            log.info("Resuming the %s stage from its checkpoint.", schedule.name)
+            # In the same folder, a logger would delete what the interrupted run wrote.
+            version = f"resumed-{len(list(logs.glob('resumed-*'))) + 1}"
+        loggers = make_loggers(chosen.logger, logs, version)
+        callbacks = make_callbacks(chosen.callbacks)
+        extended = [name for name in COMPONENTS if getattr(chosen, name)]
+        if loggers or callbacks:
+            callbacks.insert(0, LoggedLoss())
+        if patience is not None:
+            starting_db = network_sndr_db(module.network, held)
+            callbacks.append(best := KeepBest(patience, module, starting_db))
+        callbacks += [SeededSteps(seed), stage_log := StageLog(schedule.name, checkpoint)]
+        failure = f"The {schedule.name} stage failed with your {' or '.join(extended)}"
+        with _quiet_lightning(), blaming(failure) if extended else nullcontext():
+            trainer = self._trainer(schedule.steps, mixed, callbacks, loggers, logs)
+            _fit(trainer, module, data, checkpoint)
+        if version and not data.drawn and trainer.is_global_zero:
+            shutil.rmtree(logs / version, ignore_errors=True)  # the stage had finished
+        if patience is not None:
+            module.load_state_dict(best.weights)
+        return stage_log.rows
 
 
-class _Batches:
-    """Validation windows in batches. Not a list, which Lightning would read as several loaders."""
-
-    def __init__(self, windows: torch.Tensor) -> None:
-        self._batches = windows.split(32)
-
-    def __len__(self) -> int:
-        return len(self._batches)
-
-    def __iter__(self) -> Iterator[torch.Tensor]:
-        return iter(self._batches)
+def _fit(trainer: pl.Trainer, module: StageModule, data: WindowBatches, checkpoint: Path) -> None:
+    resume: dict[str, Any] = {}
+    if checkpoint.exists():
+        resume = {"ckpt_path": checkpoint, "weights_only": True}
+    try:
+        trainer.fit(module.train(), datamodule=data, **resume)
+    except pickle.UnpicklingError as error:
+        raise LfpaeError(
+            f"{checkpoint} is damaged, or holds objects that are not plain data, which are never "
+            "loaded. Add resume=false to start afresh."
+        ) from error
+    except SystemExit as stop:
+        # Lightning turns Ctrl-C into an exit, which would end a caller's program.
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        # And SIGTERM into an exit with no code, which would read as success.
+        raise SystemExit(stop.code or 128 + signal.SIGTERM) from None

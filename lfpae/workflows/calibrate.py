@@ -12,7 +12,9 @@ from lfpae.container.model_folder import (
     MANIFEST_SIGNATURE,
     Model,
     ModelLike,
+    copy_logs,
     load_model,
+    require_decoder,
     save_model,
 )
 from lfpae.errors import LfpaeError
@@ -85,6 +87,7 @@ def calibrate(
             f"{old.name} has no learned decoder to calibrate. Run `lfpae train` on the new "
             "recording instead."
         )
+    require_decoder(old.codec)
     stored = stored_model(old)
     _settle_trainer(chosen["trainer"], stored.settings)
     typed = parse(ReconstructionSettings, chosen)
@@ -139,6 +142,7 @@ def calibrate(
                 extra=extra,
                 parts=new.parts,
             )
+            copy_logs(folder, partial)
     return CalibrateResult(load_model(path), before, after, kept)
 
 

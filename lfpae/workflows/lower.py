@@ -28,7 +28,7 @@ def lower(
     spread: ArrayLike = 1,
     decoder: Any = None,
 ) -> Model:
-    """A Brevitas `encoder` as a model in memory, for `export` and `simulate`.
+    """A Brevitas `encoder` as a model in memory, to `save`, `export` or `simulate`.
 
     It takes (windows, samples, channels) of (counts − offset) / spread, and ends in a quantiser.
     A `decoder`, from its output back to its input, lets the model be scored and used on files.
@@ -48,7 +48,7 @@ def lower(
     if (steps := fitted.report["mean_difference_steps"]) > _SUSPECT_MEAN_STEPS:
         log.warning(
             "On noise, the integer graph's latents are %.1f steps from the encoder's on average. "
-            "Check for hooks and in-place layers, which lowering does not see.",
+            "Check for hooks, and in-place changes to a view, which lowering does not see.",
             steps,
         )
     manifest: Manifest = {

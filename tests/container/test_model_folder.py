@@ -110,3 +110,19 @@ def test_another_programs_manifest(tmp_path):
     with pytest.raises(LfpaeError, match="never replaced"):
         check_output_folder(tmp_path, True, MANIFEST, model_folder.MANIFEST_SIGNATURE)
     check_output_folder(save(tmp_path), True, MANIFEST, model_folder.MANIFEST_SIGNATURE)
+
+
+def test_a_loaded_model_is_saved_as_it_was_and_whole_or_not_at_all(tiny_model, tmp_path):
+    def files(folder):
+        return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+    saved = load_model(tiny_model).save(tmp_path / "a")
+    assert files(saved.path) == files(tiny_model)
+    with pytest.raises(LfpaeError, match="overwrite"):
+        load_model(tiny_model).save(saved.path)
+    saved.save(tmp_path / "b")
+    (saved.path / "weights.safetensors").write_bytes(b"damaged since")
+    with pytest.raises(LfpaeError, match="damaged"):
+        saved.save(tmp_path / "b", overwrite=True)
+    assert files(tmp_path / "b") == files(tiny_model) and len(list(tmp_path.iterdir())) == 2
+    assert files(load_model(tiny_model).save(saved.path, overwrite=True).path) == files(tiny_model)

@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import brevitas.nn as qnn
 import numpy as np
 import pytest
@@ -8,9 +5,7 @@ import torch
 from torch import nn
 
 import lfpae
-from tests.paths import DOCS
 
-PAGE = DOCS / "own-encoder.md"
 SHAPE = {"window_samples": 6, "channels": 4, "fs_hz": 1000}
 
 
@@ -24,18 +19,30 @@ def encoder():
     return layers
 
 
-def test_the_documented_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    torch.manual_seed(0)
-    made = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)[1], made)
-    assert made["simulated"].mismatched_outputs == 0
-    checks = made["exported"].checks
+def test_an_encoder_alone_is_saved_exported_and_simulated(encoder, tmp_path):
+    lowered = lfpae.lower(encoder, **SHAPE, spread=100)
+    model = lowered.save(tmp_path / "m")
+    assert (model.path, model.parts) == (tmp_path / "m", lowered.parts)
+    assert model.manifest["report"]["largest_difference_steps"] <= 2
+    recording = lfpae.synthetic_recording(0.1, channels=4, fs_hz=1000)
+    assert lfpae.simulate(model.path, recording, windows=2).bit_exact
+    checks = lfpae.export(model.path, tmp_path / "chip").checks
     assert checks["encoder_onnx"] == checks["raman"] == checks["qonnx"] == "passed"
-    assert "no decoder" in checks["decoder_onnx"] and not Path("exported/decoder.onnx").exists()
-    assert made["model"].manifest["report"]["largest_difference_steps"] <= 2
-    assert made["scores"].sndr_db > 3
-    assert made["model"].fingerprint == made["with_decoder"].fingerprint
+    assert "no decoder" in checks["decoder_onnx"]
+
+
+def test_its_decoder_is_calibrated_in_memory_or_from_a_folder(encoder, tmp_path):
+    decoder = nn.Sequential(nn.ConvTranspose2d(3, 1, 3), nn.Flatten(1, 2))
+    recording = lfpae.synthetic_recording(2, channels=4, fs_hz=1000)
+    spread = recording.segments[0].read(0, 2000).std(0)
+    lowered = lfpae.lower(encoder, **SHAPE, spread=spread, decoder=decoder)
+    settings = ["trainer.steps=50", "trainer.learning_rate=0.03"]
+    first, second = (
+        lfpae.calibrate(model, recording, tmp_path / out, settings=settings)
+        for model, out in ((lowered, "a"), (lowered.save(tmp_path / "m").path, "b"))
+    )
+    assert first.gain_db > 2 and first.model.parts == second.model.parts
+    assert first.model.fingerprint == lowered.fingerprint
 
 
 @torch.no_grad()
@@ -60,6 +67,7 @@ def test_an_encoder_alone_asks_for_a_decoder(encoder, tmp_path):
         lambda: lfpae.compress(alone, recording, tmp_path / "y.lfpz"),
         lambda: lfpae.decompress(file, tmp_path / "y.npy", model=alone),
         lambda: lfpae.evaluate(alone, recording),
+        lambda: lfpae.calibrate(alone, recording, tmp_path / "c"),
         lambda: lfpae.StreamDecoder(alone),
     ):
         with pytest.raises(lfpae.LfpaeError, match="Give decoder="):

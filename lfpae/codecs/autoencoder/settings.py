@@ -1,11 +1,11 @@
-"""The settings of the papers' autoencoders. conf/model/ explains them.
+"""The settings of the autoencoders. conf/model/ explains them.
 
 `calibrate` reads a stored model's `model.` section, so a new field there needs a default.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from lfpae.checks import Count, between
 from lfpae.codecs.base import fixed_rate_error
@@ -138,6 +138,35 @@ class ConvSettings(AutoencoderSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CustomModel(AutoencoderModel):
+    window: Annotated[int, between(1, 2**16)]
+    # Each holds a `_target_` and its arguments.
+    encoder: dict[str, Any]
+    decoder: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CustomSettings(AutoencoderSettings):
+    model: CustomModel
+    trainer: NormTrainer
+    quantize: Int8Settings
+
+    def check(self, job: FitJob) -> None:
+        for role in ("encoder", "decoder"):
+            if role not in job.modules and getattr(self.model, role).get("_target_") is None:
+                stored = " A stored model never names code." if job.start else ""
+                raise LfpaeError(
+                    f"model=custom needs your {role}.{stored} Add "
+                    f"model.{role}._target_=MODULE.CLASS and its arguments, or {role}= in Python."
+                )
+        if job.modules and self.devices > 1:
+            raise LfpaeError(
+                "Each device runs in a process of its own, which must build the modules. Name them "
+                "with model.encoder._target_ and model.decoder._target_, or use trainer.devices=1."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
 class DenseModel(AutoencoderModel):
     features: Annotated[int, between(1, 1024)]
     recurrent_units: Annotated[int, between(1, 4096)]
@@ -167,4 +196,4 @@ class DenseSettings(AutoencoderSettings):
         window, bits = self.model.window_samples, self.model.features * self.latent_bits
         self.check_ratio(window * job.train.channels, window * bits)
         if self.prune.percent:
-            raise LfpaeError("Only the convolutional models can be pruned. Leave out prune=.")
+            raise LfpaeError("The dense models cannot be pruned. Leave out prune=.")

@@ -18,7 +18,7 @@ from lfpae.training.serialisation import decoder_onnx, load_weights, weights_of
 from lfpae.training.stages import Stages
 
 
-class _StoredEncoder(nn.Module):
+class StoredEncoder(nn.Module):
     """The codec's own encoder as a layer with nothing to train."""
 
     def __init__(self, codec: LatentCodec, scale: np.ndarray, shape: tuple[int, ...]) -> None:
@@ -51,7 +51,7 @@ class DecoderCalibration:
         self.stages = Stages(job, settings, codec.window_samples)
         # The encoder clips them, so the decoder could only learn nonsense there.
         self.stages.train = self.stages.train.without_artefacts(codec.window_samples)
-        encoder = nn.Sequential(OrderedDict(stored=_StoredEncoder(codec, self._scale, shape)))
+        encoder = nn.Sequential(OrderedDict(stored=StoredEncoder(codec, self._scale, shape)))
         self.network = Autoencoder(encoder, decoder).eval()
 
     def run(self) -> Fitted:

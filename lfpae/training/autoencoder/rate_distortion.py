@@ -16,8 +16,9 @@ from lfpae.integer.graph import Graph
 from lfpae.progress import log
 from lfpae.training.autoencoder.latent_basis import Basis, group_latents
 from lfpae.training.autoencoder.network import Autoencoder
+from lfpae.training.components import Schedule
 from lfpae.training.lowering.tracing import Lowered, lower
-from lfpae.training.modules import ReconstructionModule, Schedule
+from lfpae.training.modules import ReconstructionModule
 from lfpae.training.stages import Stages
 
 # The most that the rate is measured on.

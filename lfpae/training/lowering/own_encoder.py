@@ -13,23 +13,11 @@ from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
 from lfpae.codecs.fitting import Fitted
 from lfpae.errors import LfpaeError
 from lfpae.integer import interpreter
-from lfpae.training.layers import ChannelScaling
+from lfpae.training.layers import ChannelScaling, ToCounts
 from lfpae.training.lowering.tracing import Lowered, lower
-from lfpae.training.serialisation import decoder_onnx
+from lfpae.training.serialisation import lowered_decoder_onnx
 
 _PROBE_WINDOWS = 4
-
-
-class _CountsDecoder(nn.Module):
-    """From latents in the graph's order, by way of the user's decoder, to counts."""
-
-    def __init__(self, decoder: nn.Module, places: np.ndarray, scaling: ChannelScaling) -> None:
-        super().__init__()
-        self.decoder, self.scaling = decoder, scaling
-        self.places = torch.from_numpy(places.copy())
-
-    def forward(self, latents: Tensor) -> Tensor:
-        return self.scaling.to_counts(self.decoder(latents.flatten(1)[:, self.places]))
 
 
 @contextmanager
@@ -64,9 +52,8 @@ def _decoder_bytes(
     with _evaluating(decoder, "decoder"):
         if getattr(_run(decoder, latents, "decoder"), "shape", None) != (len(latents), *window):
             raise LfpaeError(f"The decoder must give (windows, {window[0]}, {window[1]}).")
-        network = _CountsDecoder(decoder, lowered.places, scaling)
         try:
-            return decoder_onnx(network, lowered.scale, lowered.graph.output.shape)
+            return lowered_decoder_onnx(ToCounts(decoder, scaling), lowered)
         except RuntimeError as error:
             raise LfpaeError(f"The decoder cannot be written as ONNX: {error}") from error
 

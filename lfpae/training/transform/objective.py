@@ -11,7 +11,8 @@ from torch.nn import functional
 from lfpae.codecs.transform import window_coder
 from lfpae.codecs.transform.coefficient_model import CONTEXT_WEIGHT_BITS, CoefficientModel, typed
 from lfpae.entropy.levels import OCTAVE
-from lfpae.training.modules import Schedule, StageModule
+from lfpae.training.components import Schedule
+from lfpae.training.modules import StageModule
 from lfpae.training.transform.network import LearnedTransform, as_tensor
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.tables import LEAST_BASE_SCALE

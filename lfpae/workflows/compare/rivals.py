@@ -14,7 +14,7 @@ from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.families import family_of
 from lfpae.recordings.split import Split
-from lfpae.settings import Settings, compose_settings, group_choices, shipped_folder
+from lfpae.settings import Settings, compose_settings, config_file, group_choices
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ def baselines(names: Any = None) -> list[Baseline]:
     """Those named by `codecs=`; all for None."""
     found = {}
     for name in group_choices("train")["model"]:
-        path = shipped_folder("conf") / "model" / f"{name}.yaml"
-        config: Any = OmegaConf.to_container(OmegaConf.load(path))
+        config: Any = OmegaConf.to_container(OmegaConf.load(str(config_file(f"model/{name}"))))
         if plan := config.get("compare"):
             variants = tuple(map(tuple, plan.get("variants") or [[]]))
             found[name] = Baseline(name, variants, bool(plan.get("by_ratio")))

@@ -13,6 +13,7 @@ from lfpae.container.model_folder import (
     MANIFEST_SIGNATURE,
     Model,
     ModelLike,
+    copy_logs,
     load_model,
     save_model,
 )
@@ -20,16 +21,15 @@ from lfpae.errors import LfpaeError
 from lfpae.families import family_of
 from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
 from lfpae.progress import log
-from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split
 from lfpae.schema import checked
 from lfpae.settings import Overrides, Settings
 from lfpae.training.ranks import fit_on_devices
-from lfpae.workflows.common.inputs import RecordingLike, open_lfp, paths_among, takes_broadband
+from lfpae.workflows.common.inputs import RecordingLike, paths_among
 from lfpae.workflows.common.provenance import model_record, source_record
 from lfpae.workflows.evaluate import EvaluateResult, score_model
 from lfpae.workflows.train.checkpoints import work_folder
-from lfpae.workflows.train.splits import training_splits
+from lfpae.workflows.train.splits import joined_split, open_alike, training_splits
 from lfpae.workflows.train.warm_start import (
     refuse_other_channels,
     starting_model,
@@ -37,8 +37,8 @@ from lfpae.workflows.train.warm_start import (
     train_settings,
 )
 
-# These say where a model goes or comes from, not what it is.
-_NOT_OF_THE_MODEL = ("out", "overwrite", "resume", "init")
+# These say where a model and its logs go, or where it comes from, not what it is.
+_NOT_OF_THE_MODEL = ("out", "overwrite", "resume", "init", "logger")
 
 
 @dataclass(frozen=True)
@@ -69,19 +69,35 @@ def train(
     init: ModelLike | None = None,
     ratio: float | None = None,
     seed: int | None = None,
+    encoder: Any = None,
+    decoder: Any = None,
     overwrite: bool = False,
     settings: Overrides | None = None,
 ) -> TrainResult:
     """Train on one recording or several, write the model folder, and score the test part.
 
     `init` is a model to start from; without `model`, its design is taken too.
+    `encoder` and `decoder` are torch modules for model="custom", of which copies are trained.
     If a run is interrupted, the same call resumes it from the checkpoints in OUT.checkpoints.
     """
+    given = {"encoder": encoder, "decoder": decoder}
+    modules = {role: module for role, module in given.items() if module is not None}
+    if modules and model is None and init is None:
+        model = "custom"
     chosen = train_settings(
         settings, init, model=model, ratio=ratio, seed=seed, overwrite=overwrite
     )
+    for role, module in modules.items():
+        if any(chosen["model"].get(role, {role: True}).values()):
+            raise LfpaeError(
+                f'{role}= is for model="custom", in place of model.{role}. Give one of them.'
+            )
+        # For the record. It is never imported.
+        chosen["model"][role] = {
+            "instance_of": f"{type(module).__module__}.{type(module).__name__}"
+        }
     sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
-    return train_model(sources, Path(out), chosen, checkpoints_beside=Path(out))
+    return train_model(sources, Path(out), chosen, checkpoints_beside=Path(out), modules=modules)
 
 
 @dataclass(frozen=True)
@@ -103,11 +119,11 @@ def _plan(sources: Sequence[Any], out: Path, settings: Settings, *, writes: bool
     refuse_overwriting_input(out, paths_among(*sources, init))
     if writes:
         check_output_folder(out, settings["overwrite"], MANIFEST, MANIFEST_SIGNATURE)
-    recordings = _open_alike(sources, settings)
+    recordings = open_alike(sources, settings)
     if init is not None:
         refuse_other_channels(init, recordings[0])
     splits = training_splits(recordings, settings)
-    joined = Split(*(_joined(parts) for parts in zip(*splits, strict=True)))
+    joined = joined_split(splits)
     origin = {
         "trained_on": list(map(source_record, recordings, splits)),
         "started_from": None if init is None else model_record(init),
@@ -116,7 +132,11 @@ def _plan(sources: Sequence[Any], out: Path, settings: Settings, *, writes: bool
 
 
 def train_model(
-    sources: Sequence[Any], out: Path, settings: Settings, checkpoints_beside: Path
+    sources: Sequence[Any],
+    out: Path,
+    settings: Settings,
+    checkpoints_beside: Path,
+    modules: dict[str, object] | None = None,
 ) -> TrainResult:
     plan, overwrite = _plan(sources, out, settings, writes=True), settings["overwrite"]
     (training, validation, test), splits, origin = plan.joined, plan.splits, plan.origin
@@ -132,7 +152,7 @@ def train_model(
             signal.fs_hz,
             *(part.samples / signal.fs_hz for part in (training, validation, test)),
         )
-        job = FitJob(training, validation, settings, folder, plan.start)
+        job = FitJob(training, validation, settings, folder, plan.start, modules or {})
         family = family_of(settings)
         fitted = fit_on_devices(family.fit, job, family.settings_for(job))
         # Scored from the very bytes that are stored, not from the objects that training left.
@@ -150,6 +170,7 @@ def train_model(
             save_model(
                 partial, fitted, name=name, signal=signal, settings=recipe, extra=extra, parts=parts
             )
+            copy_logs(folder, partial)
     return TrainResult(load_model(out), scored, tuple(each))
 
 
@@ -163,24 +184,3 @@ def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, 
 
 def recipe_of(settings: Settings) -> Settings:
     return {key: value for key, value in settings.items() if key not in _NOT_OF_THE_MODEL}
-
-
-def _open_alike(sources: Sequence[RecordingLike], settings: Settings) -> list[Recording]:
-    if not sources:
-        raise LfpaeError("There is nothing to train on. Give at least one recording.")
-    broadband = takes_broadband(settings)
-    first = open_lfp(sources[0], settings, broadband=broadband)
-    like = first.info, first.name
-    return [first, *(open_lfp(rest, settings, *like, broadband=broadband) for rest in sources[1:])]
-
-
-def _joined(parts: Sequence[Recording]) -> Recording:
-    """Each keeps its own segments, so that no window crosses from one recording to the next."""
-    synthetic = any(part.info.synthetic for part in parts)
-    return Recording(
-        segments=tuple(segment for part in parts for segment in part.segments),
-        info=replace(parts[0].info, labels=None, stacked=False, synthetic=synthetic),
-        name=" + ".join(part.name for part in parts),
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        rounded=any(part.rounded for part in parts),
-    )

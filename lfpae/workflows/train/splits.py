@@ -1,6 +1,7 @@
-"""`data.fraction`: how much of a recording a fit is given. The test part is never changed."""
+"""The parts of the recordings that a fit is given. `data.fraction` never changes the test part."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from lfpae import checks
@@ -8,6 +9,7 @@ from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split, split_in_time, time_span
 from lfpae.settings import Settings
+from lfpae.workflows.common.inputs import RecordingLike, open_lfp, takes_broadband
 
 # At a low sampling rate, data.min_seconds alone would leave too few windows to validate on.
 _LEAST_CALIBRATION_WINDOWS = 64
@@ -60,3 +62,28 @@ def _checked(fraction: Any) -> float:
     if not 0 < checks.number(fraction, "data.fraction") <= 1:
         raise checks.refusal("data.fraction", "above 0 and at most 1", fraction)
     return float(fraction)
+
+
+def open_alike(sources: Sequence[RecordingLike], settings: Settings) -> list[Recording]:
+    if not sources:
+        raise LfpaeError("There is nothing to train on. Give at least one recording.")
+    broadband = takes_broadband(settings)
+    first = open_lfp(sources[0], settings, broadband=broadband)
+    like = first.info, first.name
+    return [first, *(open_lfp(rest, settings, *like, broadband=broadband) for rest in sources[1:])]
+
+
+def joined_split(splits: Sequence[Split]) -> Split:
+    return Split(*(_joined(parts) for parts in zip(*splits, strict=True)))
+
+
+def _joined(parts: Sequence[Recording]) -> Recording:
+    """Each keeps its own segments, so that no window crosses from one recording to the next."""
+    synthetic = any(part.info.synthetic for part in parts)
+    return Recording(
+        segments=tuple(segment for part in parts for segment in part.segments),
+        info=replace(parts[0].info, labels=None, stacked=False, synthetic=synthetic),
+        name=" + ".join(part.name for part in parts),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        rounded=any(part.rounded for part in parts),
+    )

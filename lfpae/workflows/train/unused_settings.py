@@ -3,7 +3,15 @@
 from lfpae.families import family_of
 from lfpae.progress import log
 from lfpae.schema import setting_names
-from lfpae.settings import Overrides, Settings, compose_settings, flatten, override_names
+from lfpae.settings import (
+    COMPONENTS,
+    Overrides,
+    Settings,
+    compose_settings,
+    flatten,
+    override_names,
+    within,
+)
 
 # The workflow reads all else, whatever the family.
 _LEFT_TO_THE_FAMILY = (
@@ -13,11 +21,8 @@ _LEFT_TO_THE_FAMILY = (
     "quantize",
     "rate_distortion",
     "trainer",
+    *COMPONENTS,
 )
-
-
-def _within(name: str, group: str) -> bool:
-    return f"{name}.".startswith(f"{group}.")
 
 
 def warn_of_unused(settings: Settings, overrides: Overrides | None) -> None:
@@ -29,8 +34,8 @@ def warn_of_unused(settings: Settings, overrides: Overrides | None) -> None:
     unused = [
         name
         for name in sorted(given)
-        if any(_within(name, group) for group in _LEFT_TO_THE_FAMILY)
-        and not any(_within(name, other) or _within(other, name) for other in read)
+        if within(name, *_LEFT_TO_THE_FAMILY)
+        and not any(within(name, other) or within(other, name) for other in read)
     ]
     if unused:
         log.warning("Warning: %s does not use %s.", settings["model"]["name"], ", ".join(unused))

@@ -9,7 +9,15 @@ from lfpae.container.model_folder import Model, ModelLike, load_model, load_weig
 from lfpae.errors import LfpaeError
 from lfpae.families import family_of
 from lfpae.recordings.recording import Recording
-from lfpae.settings import Overrides, Settings, compose_settings, flatten, group_choices
+from lfpae.settings import (
+    OWN_MODULES,
+    Overrides,
+    Settings,
+    compose_settings,
+    flatten,
+    group_choices,
+    within,
+)
 from lfpae.workflows.train.unused_settings import warn_of_unused
 
 # Beside all of `model`, these say what the network is. The rest say how it was trained.
@@ -81,6 +89,8 @@ def _design(model: Model, named: set[str]) -> dict[str, Any]:
         key: stored[key]
         for key in flatten(compose_settings("train", choices))
         if key in stored
+        # They name code, which only the user may do.
+        and not within(key, *OWN_MODULES)
         and key.partition(".")[0] in choices
         and (key.startswith("model.") or key in _OF_THE_DESIGN)
     }

@@ -1,0 +1,2 @@
+# Writes logs/STAGE/metrics.csv in the model folder.
+_target_: pytorch_lightning.loggers.CSVLogger

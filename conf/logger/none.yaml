@@ -1,0 +1,2 @@
+# The default, to undo an experiment's choice.
+_target_: null
