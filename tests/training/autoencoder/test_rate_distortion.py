@@ -3,6 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
+from torch import nn
 
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import ArraySegment
@@ -83,3 +85,29 @@ def test_a_flat_recording_cannot_spend_the_bytes(tmp_path, caplog):
         fitted = jobs.fit(job)
     assert not fitted.report["ratio_met"]
     assert "ratio=50 is out of reach on this recording" in caplog.text
+
+
+class Turned(nn.Module):
+    """Its latents are (features, time), where the integer graph has (time, features)."""
+
+    def __init__(self, layer, encodes):
+        super().__init__()
+        self.layer, self.encodes = layer, encodes
+
+    def forward(self, x):
+        return self.layer(x.transpose(1, 2)) if self.encodes else self.layer(x).transpose(1, 2)
+
+
+def test_a_users_latents_are_trained_in_the_order_that_is_coded(tmp_path):
+    torch.manual_seed(0)
+    modules = {
+        "encoder": Turned(nn.Conv1d(9, 6, 4, 4), encodes=True),
+        "decoder": Turned(nn.ConvTranspose1d(6, 9, 4, 4), encodes=False),
+    }
+    words = ("model=custom", CODED, "ratio=50", "trainer.steps=100", "trainer.learning_rate=0.02")
+    job = small_job(tmp_path, *words, "quantize.steps=0", "rate_distortion.steps=20")
+    fitted = jobs.fit(replace(job, modules=modules))
+    assert written_ratio(fitted.codec, job.train) == pytest.approx(50, rel=0.03)
+    in_training, coded = fitted.history[-1]["val_sndr_db"], fitted.report["integer_sndr_db"]
+    assert coded == pytest.approx(in_training, abs=0.2)
+    assert coded > max(fitted.report["brevitas_sndr_db"] - 1, 5)
