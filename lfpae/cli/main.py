@@ -3,9 +3,7 @@
 import json
 import logging
 import os
-import signal
 import sys
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from importlib import import_module
@@ -15,6 +13,7 @@ from typing import TYPE_CHECKING
 import lfpae
 from lfpae.cli.arguments import Arguments, parse_arguments, with_joined_options
 from lfpae.cli.help import command_help
+from lfpae.cli.signals import Terminated, unwinding_on_signals
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 from lfpae.reports.text import format_rows
@@ -41,17 +40,13 @@ COMMANDS = {
 }
 
 
-class _Terminated(BaseException):
-    """SIGTERM, which is how a job scheduler ends a run."""
-
-
 class _Shortfall(Exception):
     """Holds a result to print, and why the command has failed all the same."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        with _notices_on_stderr(), _unwinding_on_sigterm():
+        with _notices_on_stderr(), unwinding_on_signals():
             text = _respond(with_joined_options(sys.argv[1:] if argv is None else argv))
         _show(text)
     except _Shortfall as shortfall:
@@ -67,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("Out of memory. In training, lower data.max_train_mb or the batch size.")
     except KeyboardInterrupt:
         return _fail("Interrupted.", status=130)
-    except _Terminated:
+    except Terminated:
         return _fail("Terminated.", status=143)
     return 0
 
@@ -177,23 +172,6 @@ def _notices_on_stderr() -> Iterator[None]:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
-
-
-@contextmanager
-def _unwinding_on_sigterm() -> Iterator[None]:
-    """Left alone, Python would leave partial outputs behind, and Lightning would exit with 0."""
-
-    def terminate(*_: object) -> None:
-        raise _Terminated
-
-    if threading.current_thread() is not threading.main_thread():  # only it may set a handler
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 def _fail(message: str, status: int = 1) -> int:
