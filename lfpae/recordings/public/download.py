@@ -97,7 +97,7 @@ def download(server: Server, remote: Remote, folder: Path, overwrite: bool) -> N
         if remote.deflated:
             right = _inflate(partial, temporary, remote.expected)
         elif right := remote.expected.is_at(partial):
-            shutil.move(partial, temporary)
+            partial.replace(temporary)
         if not right:
             partial.unlink()
             raise LfpaeError(
