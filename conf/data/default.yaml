@@ -10,9 +10,9 @@ gap_tolerance_ms: null # a longer gap in a file's timestamps starts a new segmen
 dtype: null # raw binary: the samples' type, such as int16, float32 or big-endian int16be
 channel_count: null # raw binary: how many channels the file holds
 header_bytes: null # raw binary: how many bytes come before the samples; 0 if not given
-variable: null # MATLAB: the array to read, such as lfp or session.lfp
+variable: null # MATLAB and HDF5: the array to read, such as lfp or session.lfp
 decimal: null # CSV: point or comma, where 1,234 could be read either way
-channels: null # those to keep: indices from 0, ranges or names, as in [0,4-7,Cz]
+channels: null # those to keep: indices from 0, ranges or names, as in [0,4-7,Cz]; else the electrodes
 start_s: null # where to start, in seconds from the first sample
 stop_s: null # where to stop
 non_finite: null # split: leave out samples with NaN or infinity, and split there; else refuse

@@ -18,6 +18,7 @@ from lfpae.link.packet import frame_packet, parse_packet
 from lfpae.metrics.formulas import json_number
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.progress import progress_bar
+from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import Recording
 
 # Sees (samples, channels) of the recording, and what stands for them at the receiver.
@@ -147,7 +148,7 @@ class _Receiver:
     """
 
     def __init__(self, recording: Recording, step: int, observe: Observer) -> None:
-        self._chunks, self._observe = recording.chunks(step), observe
+        self._chunks, self._observe = unrounded(recording).chunks(step), observe
         self._unread = np.empty((0, recording.channels), np.int16)
         self._whole = ScoreAccumulator(recording.info.channel_names)
         self._received = ScoreAccumulator(recording.info.channel_names)

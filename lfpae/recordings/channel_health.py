@@ -1,4 +1,4 @@
-"""Naming flat, railed and very noisy channels, from a sample whose size is bounded."""
+"""Naming bad channels and an implausible gain, from a sample whose size is bounded."""
 
 import numpy as np
 
@@ -16,6 +16,9 @@ _NEAR = 0.9
 # A quiet signal also repeats its extreme, simply because it has few levels.
 _LEAST_RAIL_COUNTS = 100
 _NOISY_TIMES_THE_MEDIAN = 5
+# Of the median channel's standard deviation. Seizures reach a few mV, and amplifiers' noise 1 µV.
+_PLAUSIBLE_UV = (0.01, 50_000)
+IMPLAUSIBLE = "Its amplitude is implausible"
 
 
 def health_notes(recording: Recording) -> tuple[str, ...]:
@@ -42,12 +45,24 @@ def health_notes(recording: Recording) -> tuple[str, ...]:
             noisy |= live & (spread > _NOISY_TIMES_THE_MEDIAN * np.median(spread[live]))
 
     names = recording.info.channel_names
-    return tuple(
+    return _amplitude_notes(recording, stretches) + tuple(
         f"{kind} where sampled: {checks.listing([names[i] for i in np.flatnonzero(marked)], 16)}. "
         "data.channels can leave such channels out."
         for kind, marked in (("Flat", flat), ("Railed", railed), ("Very noisy", noisy))
         if marked.any()
     )
+
+
+def _amplitude_notes(recording: Recording, stretches: list[np.ndarray]) -> tuple[str, ...]:
+    """A wrong unit is a factor of a thousand or a million."""
+    if recording.info.gain_uv is None:
+        return ()
+    spreads_uv = np.concatenate(stretches).std(axis=0) * np.abs(recording.info.gain_uv)
+    least, most = _PLAUSIBLE_UV
+    if not spreads_uv.any() or least <= (usual := np.median(spreads_uv[spreads_uv > 0])) <= most:
+        return ()
+    size = f"{usual / 1e6:.3g} V" if usual > most else f"{usual:.3g} µV"
+    return (f"{IMPLAUSIBLE} for a brain: {size} rms. If its unit is wrong, set data.gain_uv=.",)
 
 
 def _stretches(recording: Recording) -> list[np.ndarray]:

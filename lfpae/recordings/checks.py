@@ -68,6 +68,27 @@ def gains(value: Any, what: str) -> PerChannel:
     return checked
 
 
+def rate(value: Any, what: str) -> float:
+    if not 1e-6 <= positive(value, what) <= 1e9:
+        raise refusal(what, "a rate in Hz, from 1e-6 to 1e9", value)
+    return float(value)
+
+
+def stated_gains(value: Any, what: str) -> PerChannel:
+    """Of a setting or a sidecar. Beyond these limits, powers in µV² would overflow or vanish."""
+    checked = gains(value, what)
+    if not np.all((np.abs(checked) >= 1e-12) & (np.abs(checked) <= 1e12)):
+        raise refusal(what, "from 1e-12 to 1e12 in size (for volts, it is 1e6)", value)
+    return checked
+
+
+def stated_offsets(value: Any, what: str) -> PerChannel:
+    checked = offsets(value, what)
+    if np.abs(checked).max() > 1e15:
+        raise refusal(what, "at most 1e15 in size", value)
+    return checked
+
+
 def names(value: Any, what: str) -> tuple[str, ...]:
     if not all(type(item) in (str, int) for item in sequence(value, what)):
         raise refusal(what, "a list of names", value)

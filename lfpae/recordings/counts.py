@@ -1,10 +1,11 @@
 """A file's numbers to int16 counts and back: number = count × scale + offset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from lfpae.recordings.recording import Segment
+from lfpae.recordings.recording import Recording, Segment
 
 COUNT_MIN, COUNT_MAX = -32768, 32767
 STORED_DTYPES = (
@@ -16,11 +17,15 @@ STORED_DTYPES = (
 @dataclass(frozen=True)
 class CountScale:
     scale: float = 1.0
-    offset: float = 0.0
+    # One for all channels, or one for each.
+    offset: float | tuple[float, ...] = 0.0
+
+    def unrounded(self, numbers: np.ndarray) -> np.ndarray:
+        return (numbers.astype(np.float64) - self.offset) / self.scale
 
     def steps(self, numbers: np.ndarray) -> np.ndarray:
         """The nearest counts as float64, whether or not they fit int16."""
-        return np.rint((numbers.astype(np.float64) - self.offset) / self.scale)
+        return np.rint(self.unrounded(numbers))
 
     def to_counts(self, numbers: np.ndarray) -> np.ndarray:
         if self == CountScale() and np.can_cast(numbers.dtype, np.int16):
@@ -47,10 +52,35 @@ class CountSegment:
 
     numbers: Segment
     scale: CountScale
+    rounds: bool = True
 
     @property
     def samples(self) -> int:
         return self.numbers.samples
 
+    @property
+    def unrounded(self) -> Segment:
+        return replace(self, rounds=False)
+
     def read(self, start: int, stop: int) -> np.ndarray:
-        return self.scale.to_counts(self.numbers.read(start, stop))
+        numbers = self.numbers.read(start, stop)
+        return self.scale.to_counts(numbers) if self.rounds else self.scale.unrounded(numbers)
+
+
+def unrounded(recording: Recording) -> Recording:
+    """What the file held, to score against: counts that are neither rounded nor clipped."""
+    if not recording.rounded:
+        return recording
+    return replace(recording, segments=tuple(map(_unrounded, recording.segments)))
+
+
+def _unrounded(segment: Any) -> Segment:
+    """A view of another segment, such as a span or a filter, is a dataclass with a `source`."""
+    if is_dataclass(type(segment)) and hasattr(segment, "source"):
+        return replace(segment, source=_unrounded(segment.source))
+    return getattr(segment, "unrounded", segment)
+
+
+def filtered_counts(values: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """A filter's output: whole counts, unless its inputs were not."""
+    return values if inputs.dtype.kind == "f" else np.rint(values).clip(COUNT_MIN, COUNT_MAX)

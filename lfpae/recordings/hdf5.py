@@ -72,7 +72,7 @@ def member(group: "h5py.Group", path: str, name: str, _links: int = 0) -> Any:
             raise _elsewhere(name, f"{node.name.rstrip('/')}/{step}")
         soft = isinstance(link, h5py.SoftLink)
         node = member(node, link.path, name, _links + 1) if soft else node[step]
-    return _checked(node, name)
+    return checked(node, name)
 
 
 def dataset_at(group: "h5py.Group", path: str, name: str) -> Any:
@@ -83,7 +83,7 @@ def dataset_at(group: "h5py.Group", path: str, name: str) -> Any:
     return found if isinstance(found, h5py.Dataset) and found.shape is not None else None
 
 
-def _checked(node: Any, name: str) -> Any:
+def checked(node: Any, name: str) -> Any:
     import h5py
 
     if isinstance(node, h5py.Dataset):

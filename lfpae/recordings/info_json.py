@@ -15,6 +15,10 @@ def _dtype_name(value: Any, what: str) -> str:
     return str(value)
 
 
+def _order(value: Any, what: str) -> tuple[int, ...]:
+    return tuple(checks.whole(item, what, 0, MAX_CHANNELS) for item in checks.sequence(value, what))
+
+
 # Each optional key: what its absence means, and its check.
 _OPTIONAL: dict[str, tuple[Any, Callable[[Any, str], Any]]] = {
     "gain_uv": (None, checks.gains),
@@ -22,10 +26,11 @@ _OPTIONAL: dict[str, tuple[Any, Callable[[Any, str], Any]]] = {
     "adc_bits": (16, checks.adc_bits),
     "stored_dtype": ("int16", _dtype_name),
     "stored_scale": (1.0, checks.positive),
-    "stored_offset": (0.0, checks.number),
+    "stored_offset": (0.0, checks.offsets),
     "stacked": (False, checks.flag),
     "labels": (None, checks.labels),
     "synthetic": (False, checks.flag),
+    "stored_order": (None, _order),
 }
 _BY_CHANNEL = ("gain_uv", "offset_uv")
 
@@ -75,4 +80,8 @@ def _parse(stored: Any) -> SignalInfo:
     for key in _BY_CHANNEL:
         if key in stored:
             fields[key] = checks.by_channel(fields[key], key, channels)
+    if isinstance(offsets := fields["stored_offset"], tuple):
+        fields["stored_offset"] = checks.by_channel(offsets, "stored_offset", channels)
+    if (order := fields["stored_order"]) and sorted(order) != list(range(channels)):
+        raise checks.refusal("stored_order", "an order of the channels", order)
     return SignalInfo(checks.positive(stored.get("fs_hz"), "fs_hz"), names, **fields)

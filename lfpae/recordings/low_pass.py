@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lfpae import checks
-from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN
+from lfpae.recordings.counts import filtered_counts
 from lfpae.recordings.recording import Recording, Segment
 
 # The impulse response in whole numbers, cut where it rounds to zero. Its sums are exact, so the
@@ -50,10 +50,10 @@ class _Filtered:
             self.source.read(max(first, 0), stop), ((max(-first, 0), 0), (0, 0)), "edge"
         )
         windows = np.lib.stride_tricks.sliding_window_view(inputs, len(self.taps), axis=0)
-        counts = np.empty(windows.shape[:2], np.int16)
+        counts = np.empty(windows.shape[:2], inputs.dtype)
         # In pieces, as the product copies its windows as floats.
         size = max(1, (1 << 20) // windows[0].size)
         for row in range(0, len(counts), size):
             sums = windows[row : row + size] @ self.taps[::-1]
-            counts[row : row + size] = np.rint(sums / _TAP_ONE).clip(COUNT_MIN, COUNT_MAX)
+            counts[row : row + size] = filtered_counts(sums / _TAP_ONE, inputs)
         return counts

@@ -62,7 +62,9 @@ def nwb_caveats(info: SignalInfo, segments: int, session: NwbSession) -> list[st
     if info.gain_uv is None:
         caveats.append("The gain is unknown: the data are counts, and their conversion is NaN.")
         if (info.stored_scale, info.stored_offset) != (1, 0):
-            numbers = f"counts × {info.stored_scale:.15g} + {info.stored_offset:.15g}"
+            offsets = ", ".join(f"{offset:.15g}" for offset in np.ravel(info.stored_offset))
+            offsets = f"by channel [{offsets}]" if np.ndim(info.stored_offset) else offsets
+            numbers = f"counts × {info.stored_scale:.15g} + {offsets}"
             caveats.append(f"The original file's numbers were {numbers}.")
     elif count_shifts(info) is not None:
         caveats.append("NWB has one offset for all channels, so each one's own is in its data.")

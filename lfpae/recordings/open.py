@@ -7,23 +7,32 @@ from pathlib import Path
 import numpy as np
 
 from lfpae.errors import LfpaeError
-from lfpae.recordings import checks
+from lfpae.recordings import checks, electrodes
 from lfpae.recordings.arrays import array_source
 from lfpae.recordings.counts import STORED_DTYPES, CountScale, CountSegment
 from lfpae.recordings.formats import read_path
+from lfpae.recordings.matching import match_channels
 from lfpae.recordings.non_finite import split_at_non_finite
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import MAX_CHANNELS, Recording, SignalInfo, default_channel_names
 from lfpae.recordings.scaling import choose_scaling
-from lfpae.recordings.selection import place_in, select
+from lfpae.recordings.selection import (
+    Choice,
+    chosen_channels,
+    is_selected,
+    place_in,
+    select,
+)
 from lfpae.recordings.source import Facts, Source
 from lfpae.recordings.spikeinterface_reader import (
     SpikeInterfaceRecording,
     is_spikeinterface,
     read_spikeinterface,
 )
+from lfpae.recordings.units import unit_notes
 
 _NO_OPTIONS = ReadOptions()
+_MOST_NAMED = 64
 _FACTS_THAT_SETTINGS_OVERRIDE = ("fs", "gain_uv", "offset_uv", "adc_bits", "channel_count")
 
 
@@ -31,14 +40,19 @@ def open_recording(
     source: str | os.PathLike[str] | np.ndarray | Recording | SpikeInterfaceRecording,
     options: ReadOptions = _NO_OPTIONS,
     like: SignalInfo | None = None,
+    remembered: Choice | None = None,
+    own_scale: bool = False,
 ) -> Recording:
     """A lazy recording of int16 counts. Of one that is open, only channels and a span are chosen.
 
-    `like` describes what a model was trained on. It settles a doubt about the layout, and gives
-    its count scale to a file that has none of its own.
+    `like` describes what a model was trained on, and `remembered` is its data.channels. They
+    settle which channels are read and in what order, a doubt about the layout and, unless
+    `own_scale`, the count scale of a file that has none.
     """
     if isinstance(source, Recording):
-        return select(source, options)
+        if is_selected(source, options):
+            options = _NO_OPTIONS
+        return _part(source, None, options, like, remembered)[0]
     if isinstance(source, np.ndarray):
         name = "the array"
         if np.ma.is_masked(source):
@@ -54,26 +68,68 @@ def open_recording(
             "A recording is a path or a NumPy array, or one from SpikeInterface, "
             f"not a {type(source).__name__}."
         )
-    return _recording(found, name, options, like)
+    return _recording(found, name, options, like, remembered, own_scale)
+
+
+def _part(
+    whole: Recording,
+    facts: Facts | None,
+    options: ReadOptions,
+    like: SignalInfo | None,
+    remembered: Choice | None,
+) -> tuple[Recording, list[int]]:
+    """What is to be read, and its columns. Without `facts`, no channel is doubted."""
+    names, notes = whole.info.channel_names, list[str]()
+    others = {} if facts is None else electrodes.left_out(names, facts.channel_types)
+    usual = columns = [column for column in range(len(names)) if column not in others]
+    if options.channels is not None:
+        usual = columns = chosen_channels(names, options.channels, whole.name)
+    if like is not None:
+        columns, said = match_channels(
+            names, usual, like.channel_names, options.channels, remembered
+        )
+        notes += said
+    if options.channels is not None:
+        kept = checks.listing(names[column] for column in columns)
+        notes.insert(0, f"data.channels keeps {len(columns)} of {len(names)} channels: {kept}.")
+    else:
+        unread = sorted(others.keys() - columns)
+        for why in dict.fromkeys(others[column] for column in unread):
+            named = checks.listing((names[c] for c in unread if others[c] == why), _MOST_NAMED)
+            notes.append(f"Left out, as they {why}: {named}. data.channels overrules this.")
+    part = select(whole, options, columns)
+    if columns != usual and sorted(columns) == sorted(usual):
+        before = whole.info.stored_order if options.channels is None else None
+        places = dict(zip(usual, before or range(len(usual)), strict=True))
+        order = tuple(places[column] for column in columns)
+        part = replace(part, info=replace(part.info, stored_order=order))
+    return replace(part, notes=(*part.notes, *notes)) if notes else part, columns
 
 
 def _recording(
-    source: Source, name: str, options: ReadOptions, like: SignalInfo | None
+    source: Source,
+    name: str,
+    options: ReadOptions,
+    like: SignalInfo | None,
+    remembered: Choice | None,
+    own_scale: bool,
 ) -> Recording:
     _check_contents(source, name)
-    stated = {key: getattr(options, key) for key in _FACTS_THAT_SETTINGS_OVERRIDE}
-    facts = replace(source.facts, **{k: v for k, v in stated.items() if v is not None})
+    facts = _with_settings(source, options)
+    header_hz = None if options.fs else facts.header_fs
+    info = _file_info(source, facts, name)
     # Until the last line, the segments hold the file's own numbers.
-    whole = Recording(source.segments, _file_info(source, facts, name), name, source.notes)
-    chosen = select(whole, options)
+    whole = Recording(source.segments, info, name, source.notes, _header_fs_hz=header_hz)
+    chosen, columns = _part(whole, facts, options, like, remembered)
     if options.non_finite == "split" and source.dtype.kind == "f":
         chosen = split_at_non_finite(chosen)
     info = chosen.info
+    named = replace(facts, channel_names=info.channel_names)
     scaling = choose_scaling(
-        replace(source, segments=chosen.segments, channels=info.channels, facts=facts),
+        replace(source, segments=chosen.segments, channels=info.channels, facts=named),
         name,
-        None if like is None else _model_scale(info, like),
-        place_in(whole, options),
+        None if like is None or own_scale else _model_scale(info, like),
+        place_in(whole, options, columns),
     )
 
     notes = chosen.notes + scaling.notes
@@ -83,17 +139,33 @@ def _recording(
         notes += ("No gain is given, so amplitudes are in counts (see data.gain_uv).",)
     elif options.offset_uv is None:
         notes += _offset_notes(source, facts, scaling.scale)
+    if info.gain_uv is not None and options.gain_uv is None and facts.channel_units:
+        notes += unit_notes(info.channel_names, [facts.channel_units[c] for c in columns])
     segments = tuple(CountSegment(segment, scaling.scale) for segment in chosen.segments)
     info = _in_counts(info, scaling.scale)
     return replace(chosen, segments=segments, info=info, notes=notes, rounded=scaling.rounded)
 
 
+def _with_settings(source: Source, options: ReadOptions) -> Facts:
+    stated = {key: getattr(options, key) for key in _FACTS_THAT_SETTINGS_OVERRIDE}
+    # A count or a list need not cover the inputs that follow the electrodes.
+    electrode_count = source.channels - source.extra_channels
+    if options.channel_count == electrode_count:
+        stated["channel_count"] = source.channels
+    for key, default in (("gain_uv", 1.0), ("offset_uv", 0.0)):
+        if isinstance(stated[key], tuple) and len(stated[key]) == electrode_count:
+            own = checks.by_channel(getattr(source.facts, key) or default, key, source.channels)
+            stated[key] += own[electrode_count:]
+    return replace(source.facts, **{k: v for k, v in stated.items() if v is not None})
+
+
 def _offset_notes(source: Source, facts: Facts, scale: CountScale) -> tuple[str, ...]:
     """A gain without its offset may put the signal's zero elsewhere than the user expects."""
-    if facts.offset_uv is None and source.dtype.kind == "u" and scale.offset:
+    midscale = 0.0 if isinstance(scale.offset, tuple) else scale.offset
+    if facts.offset_uv is None and source.dtype.kind == "u" and midscale:
         return (
-            f"No offset is given, so the number 0 is 0 µV. If {scale.offset:.9g} is, set "
-            f"data.offset_uv= to -{scale.offset:.9g} times the gain.",
+            f"No offset is given, so the number 0 is 0 µV. If {midscale:.9g} is, set "
+            f"data.offset_uv= to -{midscale:.9g} times the gain.",
         )
     if facts.gain_uv != source.facts.gain_uv and np.any(facts.offset_uv or 0.0):
         return ("data.gain_uv overrides the file's gain, but not its offset (see data.offset_uv).",)
@@ -165,8 +237,8 @@ def _model_scale(file: SignalInfo, model: SignalInfo) -> CountScale | None:
     # Gains were multiplied by the stored scale, and dividing again may leave a last bit wrong.
     if np.isclose(scale, model.stored_scale, rtol=1e-12, atol=0):
         scale = model.stored_scale
-    if abs(offset - model.stored_offset) < 1e-6 * scale:
-        offset = model.stored_offset
+    if isinstance(model.stored_offset, tuple) or abs(offset - model.stored_offset) < 1e-6 * scale:
+        return CountScale(scale, model.stored_offset)
     return CountScale(scale, offset)
 
 

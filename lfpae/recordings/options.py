@@ -1,61 +1,43 @@
 """What the user can say about a file, over what the file says itself."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+from lfpae.checks import Positive
 from lfpae.recordings import checks
+from lfpae.schema import Checked, parse
 
-_CHECKS: dict[str, Callable[[Any, str], Any]] = {
-    "fs": checks.positive,
-    "gain_uv": checks.gains,
-    "offset_uv": checks.offsets,
-    "adc_bits": checks.adc_bits,
-    "stream": lambda value, _: str(value),
-    "layout": checks.layout,
-    "gap_tolerance_ms": checks.positive,
-    "segment_axis": checks.segment_axis,
-    "dtype": checks.sample_type,
-    "channel_count": checks.channel_count,
-    "header_bytes": checks.byte_count,
-    "variable": lambda value, _: str(value),
-    "decimal": checks.one_of("point", "comma"),
-    "channels": checks.channel_choice,
-    "start_s": checks.not_negative,
-    "stop_s": checks.positive,
-    "non_finite": checks.one_of("refuse", "split"),
-}
+# The command line makes a number of a name such as 1.
+_Name = Annotated[Any, lambda value, _: str(value)]
 
 
 @dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(Checked):
     """The `data.` settings that bear on reading. None leaves the choice to the file."""
 
-    fs: float | None = None
-    gain_uv: checks.PerChannel | None = None
-    offset_uv: checks.PerChannel | None = None
-    adc_bits: int | None = None
-    stream: str | None = None
-    layout: str | None = None
-    gap_tolerance_ms: float | None = None
-    segment_axis: str | None = None
-    dtype: str | None = None
-    channel_count: int | None = None
-    header_bytes: int | None = None
-    variable: str | None = None
-    decimal: str | None = None
-    # These apply to every format, after its reader.
-    channels: tuple[int | str, ...] | None = None
-    start_s: float | None = None
-    stop_s: float | None = None
-    non_finite: str | None = None
+    section: ClassVar[str] = "data"
 
-    def __post_init__(self) -> None:
-        for key, check in _CHECKS.items():
-            if (value := getattr(self, key)) is not None:
-                object.__setattr__(self, key, check(value, f"data.{key}"))
+    fs: Annotated[float, checks.rate] | None = None
+    gain_uv: Annotated[Any, checks.stated_gains] | None = None
+    offset_uv: Annotated[Any, checks.stated_offsets] | None = None
+    adc_bits: Annotated[int, checks.adc_bits] | None = None
+    stream: _Name | None = None
+    layout: Annotated[str, checks.layout] | None = None
+    gap_tolerance_ms: Positive | None = None
+    segment_axis: Annotated[str, checks.segment_axis] | None = None
+    dtype: Annotated[Any, checks.sample_type] | None = None
+    channel_count: Annotated[int, checks.channel_count] | None = None
+    header_bytes: Annotated[int, checks.byte_count] | None = None
+    variable: _Name | None = None
+    decimal: Literal["point", "comma"] | None = None
+    # These apply to every format, after its reader.
+    channels: Annotated[Any, checks.channel_choice] | None = None
+    start_s: Annotated[float, checks.not_negative] | None = None
+    stop_s: Positive | None = None
+    non_finite: Literal["refuse", "split"] | None = None
 
     @classmethod
     def from_settings(cls, data: Mapping[str, Any]) -> Self:
         """From the `data` group, whose other keys (`split`, say) are not about reading."""
-        return cls(**{key: data.get(key) for key in _CHECKS})
+        return parse(cls, data, cls.section)

@@ -19,6 +19,10 @@ def is_raw(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES and path.is_file()
 
 
+def is_described(path: Path, options: ReadOptions) -> bool:
+    return bool(options.dtype or (is_raw(path) and read_sidecar(path, "raw")[0].dtype))
+
+
 def read_raw(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
     facts, notes = read_sidecar(path, "raw")
     type_name, channels = options.dtype or facts.dtype, options.channel_count or facts.channel_count

@@ -1,5 +1,6 @@
 """The Recording type: lazy segments of (samples, channels), and what the numbers mean."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,6 +9,14 @@ import numpy as np
 
 MAX_CHANNELS = 16_384
 _UTAH_CHANNELS = 96
+# Two crystals of one nominal rate, each within 100 ppm of it.
+_CLOCK_TOLERANCE = 2e-4
+
+
+def same_rate(one_hz: float | None, other_hz: float | None) -> bool:
+    if one_hz is None or other_hz is None:
+        return one_hz == other_hz
+    return math.isclose(one_hz, other_hz, rel_tol=_CLOCK_TOLERANCE)
 
 
 def size_factor(channels: int) -> float:
@@ -56,12 +65,15 @@ class SignalInfo:
     adc_bits: int = 16
     stored_dtype: str = "int16"
     stored_scale: float = 1.0
-    stored_offset: float = 0.0
+    # One for all channels, or one for each.
+    stored_offset: float | tuple[float, ...] = 0.0
     # The file was (segments, samples, channels), and is written back so.
     stacked: bool = False
     # One for each segment, such as a trial's stimulus.
     labels: tuple[int | float | str, ...] | None = None
     synthetic: bool = False
+    # Each channel's place in the file, where a model takes them in another order.
+    stored_order: tuple[int, ...] | None = None
 
     @property
     def channels(self) -> int:
@@ -80,6 +92,8 @@ class Recording:
     notes: tuple[str, ...] = ()
     # The counts do not give back the file's numbers exactly, so no codec can keep it losslessly.
     rounded: bool = False
+    # The header's rate, where the timestamps overruled it. A model may have been trained at that.
+    _header_fs_hz: float | None = None
 
     @property
     def channels(self) -> int:

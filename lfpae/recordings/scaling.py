@@ -1,11 +1,13 @@
 """Choosing the count scale of a file that does not hold int16. It takes one pass over the file."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
+from lfpae.checks import listing
 from lfpae.errors import LfpaeError
 from lfpae.progress import progress_bar
 from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN, CountScale
@@ -16,6 +18,8 @@ _SURVEY_VALUES = 1 << 20
 # Without a grid the peak lands between half of this and this, so louder files still fit.
 _PEAK_COUNTS = 8192
 _FEW_LEVELS = 1024
+# Rounding a channel that spans fewer steps leaves it under about 30 dB.
+_FEW_STEPS = 64
 
 
 @dataclass(frozen=True)
@@ -27,15 +31,45 @@ class Scaling:
 
 @dataclass(frozen=True)
 class _Survey:
-    low: float
-    high: float
-    mean: float
+    # By channel.
+    lows: np.ndarray
+    highs: np.ndarray
+    means: np.ndarray
     # The distinct values in order, or None if there are more than int16 has.
     levels: np.ndarray | None
+    whole_numbers: bool
+
+    @property
+    def low(self) -> float:
+        return float(self.lows.min())
+
+    @property
+    def high(self) -> float:
+        return float(self.highs.max())
+
+    @property
+    def mean(self) -> float:
+        return float(self.means.mean())
+
+    @property
+    def swing(self) -> float:
+        """The furthest that any channel gets from its own mean."""
+        return float(np.maximum(self.highs - self.means, self.means - self.lows).max())
 
     def fits(self, scale: CountScale) -> bool:
-        low, high = scale.steps(np.array([self.low, self.high]))
+        low, high = scale.steps(self.lows).min(), scale.steps(self.highs).max()
         return bool(low >= COUNT_MIN and high <= COUNT_MAX)
+
+    def has_offsets(self, shared: CountScale) -> bool:
+        """Whether the channels' own offsets would take up much of the range about a shared one."""
+        return bool(np.abs(self.means - shared.offset).max() > self.swing / 2)
+
+    def centred(self, step: float) -> CountScale:
+        """Each channel about its mean, or as near to that as lets its extremes fit."""
+        least, most = self.highs / step - COUNT_MAX, self.lows / step - COUNT_MIN
+        counts = self.means / step
+        counts = np.where(least <= most, counts.clip(np.ceil(least), np.floor(most)), counts)
+        return CountScale(step, tuple((np.rint(counts) * step + 0.0).tolist()))
 
 
 def choose_scaling(
@@ -49,41 +83,77 @@ def choose_scaling(
     if dtype.kind == "i" and dtype.itemsize <= 2:
         return Scaling(CountScale())
     survey = _survey(source, name, place)
+    model_scale = model_scale and _with_own_zero(model_scale, survey, source)
+    if on_grid := _exact_scaling(survey, source, model_scale):
+        return on_grid
+    if model_scale is None:
+        scale = _with_headroom(survey, dtype)
+        notes = [f"{_describe(dtype, scale)}, rounded: no 16-bit grid fits."]
+    else:
+        scale = _on_model_scale(survey, model_scale, name)
+        notes = [f"{_describe(dtype, scale)}, rounded to the model's scale."]
+    return Scaling(scale, True, (*notes, *_losses(survey, scale, source.facts.channel_names or ())))
+
+
+def _with_own_zero(model: CountScale, survey: _Survey, source: Source) -> CountScale:
+    # Electrodes' offsets change from day to day.
+    if isinstance(model.offset, tuple):
+        return survey.centred(model.scale)
     # A model trained on signed data also takes the unsigned equivalent, and the reverse.
-    if model_scale is not None and dtype.kind == "u" and not model_scale.offset:
-        midscale = _midscale(survey, source.facts.adc_bits)
-        model_scale = CountScale(model_scale.scale, midscale)
-    elif model_scale is not None and abs(survey.mean) < abs(survey.mean - model_scale.offset):
-        model_scale = CountScale(model_scale.scale)
-    if (levels := survey.levels) is not None:
-        grids = [] if model_scale is None else [model_scale]
+    if source.dtype.kind == "u" and not model.offset:
+        return CountScale(model.scale, _midscale(survey, source.facts.adc_bits))
+    return CountScale(model.scale) if abs(survey.mean) < abs(survey.mean - model.offset) else model
+
+
+def _exact_scaling(survey: _Survey, source: Source, model: CountScale | None) -> Scaling | None:
+    dtype, by_channel = source.dtype, model is not None and isinstance(model.offset, tuple)
+
+    def found(grid: CountScale, exact: bool = True) -> Scaling:
+        how = "exactly" if exact else "to within float rounding"
+        return Scaling(grid, not exact, (f"{_describe(dtype, grid)}, {how}.",))
+
+    if (levels := survey.levels) is not None and not by_channel:
+        grids = [] if model is None else [model]
         if dtype.kind == "u":
             grids.append(CountScale(1.0, _midscale(survey, source.facts.adc_bits)))
         grids += _grids(levels, survey)
-        if model_scale is None:
+        if model is None:
             grids += _sparse_grids(levels)
         grids = [grid for grid in grids if survey.fits(grid)]
         for exact in (True, False):
             for grid in grids:
                 if _on_grid(levels, grid, exact):
-                    how = "exactly" if exact else "to within float rounding"
-                    return Scaling(grid, not exact, (f"{_describe(dtype, grid)}, {how}.",))
-    if model_scale is not None:
-        return _on_model_scale(survey, model_scale, dtype, name)
-    scale = _with_headroom(survey, dtype)
-    return Scaling(scale, True, (f"{_describe(dtype, scale)}, rounded: no 16-bit grid fits.",))
+                    return found(grid, exact)
+    in_whole_steps = survey.whole_numbers and (model is None or model.scale == 1)
+    return found(grid) if in_whole_steps and survey.fits(grid := survey.centred(1.0)) else None
 
 
 def _describe(dtype: np.dtype, scale: CountScale) -> str:
-    zero = f" from {scale.offset:.9g}" if scale.offset else ""
+    if isinstance(scale.offset, tuple):
+        zero = " from each channel's own offset"
+    else:
+        zero = f" from {scale.offset:.9g}" if scale.offset else ""
     return f"The {dtype.name} values become counts in steps of {scale.scale:.9g}{zero}"
+
+
+def _losses(survey: _Survey, scale: CountScale, names: Sequence[str]) -> Iterator[str]:
+    lows, highs = scale.steps(survey.lows), scale.steps(survey.highs)
+    clipped = (lows < COUNT_MIN) | (highs > COUNT_MAX)
+    coarse = (highs - lows < _FEW_STEPS) & (survey.highs > survey.lows)
+    for marked, loss in (
+        (clipped, "Values beyond 16 bits are clipped in {}."),
+        (coarse, f"Rounding leaves fewer than {_FEW_STEPS} steps in {{}}."),
+    ):
+        if marked.any():
+            yield loss.format(listing(compress(names, marked)))
 
 
 def _survey(source: Source, name: str, place: Callable[[int, int, int], str]) -> _Survey:
     size = max(1, _SURVEY_VALUES // source.channels)
     samples = sum(segment.samples for segment in source.segments)
-    low, high, total = math.inf, -math.inf, 0.0
+    lows, highs, totals = (np.full(source.channels, start) for start in (math.inf, -math.inf, 0.0))
     levels: np.ndarray | None = np.empty(0, source.dtype)
+    whole = True
     with progress_bar(f"Checking {name}", samples) as bar:
         for index, segment in enumerate(source.segments):
             for start in range(0, segment.samples, size):
@@ -92,13 +162,16 @@ def _survey(source: Source, name: str, place: Callable[[int, int, int], str]) ->
                     row, channel = np.argwhere(~np.isfinite(chunk))[0].tolist()
                     where = place(index, start + row, channel)
                     raise LfpaeError(f"{name} holds {chunk[row, channel]} at {where}. {CURE}")
-                low, high = min(low, float(chunk.min())), max(high, float(chunk.max()))
-                total += float(chunk.sum(dtype=np.float64))
+                lows, highs = np.minimum(lows, chunk.min(0)), np.maximum(highs, chunk.max(0))
+                totals += chunk.sum(0, dtype=np.float64)
+                whole = whole and (chunk.dtype.kind != "f" or np.array_equal(chunk, chunk.round()))
                 if levels is not None:
                     levels = np.union1d(levels, chunk)
                     levels = levels if len(levels) <= 1 << 16 else None
                 bar.update(len(chunk))
-    return _Survey(low, high, total / (samples * source.channels), levels)
+    # Beyond this, a float64 skips whole numbers.
+    whole = whole and max(-lows.min(), highs.max()) < 2**53
+    return _Survey(lows, highs, totals / samples, levels, whole)
 
 
 def _midscale(survey: _Survey, adc_bits: int | None) -> float:
@@ -152,30 +225,31 @@ def _on_grid(levels: np.ndarray, grid: CountScale, exact: bool) -> bool:
     return bool(np.abs(restored - values).max() <= min(rounding, grid.scale / 50))
 
 
-def _on_model_scale(survey: _Survey, scale: CountScale, dtype: np.dtype, name: str) -> Scaling:
-    span = (survey.high - survey.low) / scale.scale
-    centre = abs(survey.mean - scale.offset) / scale.scale
-    if not 16 <= span <= 1 << 20 or centre > COUNT_MAX:
+def _on_model_scale(survey: _Survey, scale: CountScale, name: str) -> CountScale:
+    step, centred = scale.scale, survey.centred(scale.scale)
+    widest = float((survey.highs - survey.lows).max())
+    span = widest if isinstance(scale.offset, tuple) else survey.high - survey.low
+    if span / step < 16 or widest / step > 1 << 20:
         raise LfpaeError(
             f"{name} runs from {survey.low:.4g} to {survey.high:.4g}, far from the model's scale "
-            f"of {scale.scale:.4g} a count. Give it in the units that the model was trained on, "
+            f"of {step:.4g} a count. Give it in the units that the model was trained on, "
             "or state its own with data.gain_uv=."
         )
-    notes: tuple[str, ...] = (f"{_describe(dtype, scale)}, rounded to the model's scale.",)
     if not survey.fits(scale):
-        low, high = (count * scale.scale + scale.offset for count in (COUNT_MIN, COUNT_MAX))
-        notes += (
-            f"Values outside {low:.4g} to {high:.4g} are clipped; the file runs from "
-            f"{survey.low:.4g} to {survey.high:.4g}.",
-        )
-    return Scaling(scale, True, notes)
+        return centred if survey.fits(centred) or survey.has_offsets(scale) else scale
+    # A model that was trained with offsets in its counts expects them. These cannot be those, if
+    # the signal fills the range that training leaves, and they carry it beyond.
+    peak = max(-scale.steps(survey.lows).min(), scale.steps(survey.highs).max())
+    new_offsets = survey.swing / step > _PEAK_COUNTS / 4 and peak > _PEAK_COUNTS
+    return centred if new_offsets and survey.has_offsets(scale) else scale
 
 
 def _with_headroom(survey: _Survey, dtype: np.dtype) -> CountScale:
-    middle = survey.low / 2 + survey.high / 2
-    offset = middle if abs(middle) > survey.high - survey.low else 0.0
-    peak = max(survey.high - offset, offset - survey.low, 1e-300)
-    scale = 2.0 ** math.ceil(math.log2(peak / _PEAK_COUNTS))
-    if dtype.kind == "f":
-        return CountScale(scale, offset)
-    return CountScale(max(scale, 1.0), float(round(offset)))
+    def step_for(peak: float) -> float:
+        step = 2.0 ** math.ceil(math.log2(max(peak, 1e-300) / _PEAK_COUNTS))
+        return step if dtype.kind == "f" else max(step, 1.0)
+
+    # Flat channels have no signal to set a step by.
+    if survey.has_offsets(CountScale()) and (survey.highs > survey.lows).any():
+        return survey.centred(step_for(survey.swing))
+    return CountScale(step_for(max(survey.high, -survey.low)))

@@ -13,8 +13,10 @@ import numpy as np
 from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
-from lfpae.recordings.recording import Recording, Segment
+from lfpae.recordings.recording import Recording, Segment, SignalInfo
 from lfpae.recordings.split import time_span
+
+Choice = tuple[int | str, ...]
 
 # 4-7 includes 7, as in print; 4:8 leaves 8 out, as in Python.
 _RANGE = re.compile(r"(\d{1,9})(?:([-:])(\d{1,9}))?")
@@ -47,30 +49,32 @@ class Columns:
             self.source.read(first, min(first + size, stop)).take(self.columns, axis=1)
             for first in range(start, stop, size) or [start]
         ]
-        return np.concatenate(pieces)
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
-def select(recording: Recording, options: ReadOptions) -> Recording:
-    choice = (options.channels, options.start_s, options.stop_s)
-    if choice == (None, None, None) or getattr(recording, "choice", None) == choice:
-        return recording
-    part = _in_span(recording, options)
-    if options.channels is not None:
-        columns = chosen_channels(part.info.channel_names, options, part.name)
-        part = _with_channels(part, columns)
-    return _Part(part.segments, part.info, part.name, part.notes, part.rounded, choice)
+def select(recording: Recording, options: ReadOptions, columns: list[int]) -> Recording:
+    """The span that `options` choose, and these `columns`."""
+    if is_selected(recording, options):
+        return with_channels(recording, columns)
+    part = with_channels(_in_span(recording, options), columns)
+    fields: dict[str, Any] = vars(part) | {"choice": _choice(options)}
+    return _Part(**fields)
 
 
-def chosen_channels(names: Sequence[str], options: ReadOptions, name: str) -> list[int]:
+def is_selected(recording: Recording, options: ReadOptions) -> bool:
+    return _choice(options) in ((None, None, None), getattr(recording, "choice", None))
+
+
+def _choice(options: ReadOptions) -> tuple[Any, ...]:
+    return options.channels, options.start_s, options.stop_s
+
+
+def chosen_channels(names: Sequence[str], choice: Choice, name: str) -> list[int]:
     """Indices into `names`, in the order that they were asked for."""
-    if options.channels is None:
-        return list(range(len(names)))
     by_name: dict[str, list[int]] = {}
     for index, channel in enumerate(names):
         by_name.setdefault(channel, []).append(index)
-    columns = [
-        column for item in options.channels for column in _indices(item, by_name, names, name)
-    ]
+    columns = [column for item in choice for column in _indices(item, by_name, names, name)]
     if repeated := [names[column] for column, times in Counter(columns).items() if times > 1]:
         raise LfpaeError(
             f"data.channels asks for {checks.listing(repeated)} twice. Give each once."
@@ -98,25 +102,29 @@ def _indices(
     )
 
 
-def _with_channels(recording: Recording, columns: list[int]) -> Recording:
-    info, width = recording.info, recording.channels
+def with_channels(recording: Recording, columns: Sequence[int]) -> Recording:
+    width = recording.channels
+    if list(columns) == list(range(width)):
+        return recording
+    segments = tuple(Columns(segment, width, columns) for segment in recording.segments)
+    return replace(recording, segments=segments, info=_of_channels(recording.info, columns))
 
+
+def _of_channels(info: SignalInfo, columns: Sequence[int]) -> SignalInfo:
     def picked(values: Any) -> Any:
-        return values and tuple(values[column] for column in columns)
+        return tuple(values[column] for column in columns) if isinstance(values, tuple) else values
 
-    names = picked(info.channel_names)
-    note = f"data.channels keeps {len(columns)} of {width} channels: {checks.listing(names)}."
-    return replace(
-        recording,
-        segments=tuple(Columns(segment, width, columns) for segment in recording.segments),
-        info=replace(
-            info,
-            channel_names=names,
-            gain_uv=picked(info.gain_uv),
-            offset_uv=picked(info.offset_uv),
-        ),
-        notes=(*recording.notes, note),
-    )
+    by_channel = ("channel_names", "gain_uv", "offset_uv", "stored_offset")
+    return replace(info, stored_order=None, **{k: picked(getattr(info, k)) for k in by_channel})
+
+
+def stored_columns(info: SignalInfo) -> list[int]:
+    """Those that put the channels back in the file's order."""
+    return np.argsort(info.stored_order or range(info.channels)).tolist()
+
+
+def in_stored_order(info: SignalInfo) -> SignalInfo:
+    return _of_channels(info, stored_columns(info))
 
 
 def _span(recording: Recording, options: ReadOptions) -> tuple[int, int]:
@@ -140,7 +148,9 @@ def _in_span(recording: Recording, options: ReadOptions) -> Recording:
     return replace(time_span(recording, start, stop), notes=(*recording.notes, note))
 
 
-def place_in(whole: Recording, options: ReadOptions) -> Callable[[int, int, int], str]:
+def place_in(
+    whole: Recording, options: ReadOptions, columns: list[int]
+) -> Callable[[int, int, int], str]:
     """Words for where a segment's sample and channel of the chosen part lie in the whole."""
 
     def place(segment: int, sample: int, channel: int) -> str:
@@ -148,10 +158,9 @@ def place_in(whole: Recording, options: ReadOptions) -> Callable[[int, int, int]
         first, _ = _span(whole, options)
         segment += bisect_right(starts, first) - 1
         position = max(first, starts[segment]) + sample
-        column = chosen_channels(whole.info.channel_names, options, whole.name)[channel]
         where = f"segment {segment}, " if len(whole.segments) > 1 else ""
         return (
-            f"{where}sample {position - starts[segment]}, channel {column} (from 0), "
+            f"{where}sample {position - starts[segment]}, channel {columns[channel]} (from 0), "
             f"{position / whole.fs_hz:.10g} s in"
         )
 

@@ -10,6 +10,7 @@ from unicodedata import normalize
 
 from lfpae.errors import LfpaeError
 from lfpae.recordings import checks
+from lfpae.recordings.electrodes import LFP
 from lfpae.recordings.source import Facts
 from lfpae.recordings.text_encoding import encoding_of
 
@@ -24,9 +25,9 @@ def _names(value: Any, what: str) -> tuple[str, ...]:
 
 
 _CHECKS: dict[str, Callable[[Any, str], Any]] = {
-    "fs": checks.positive,
-    "gain_uv": checks.gains,
-    "offset_uv": checks.offsets,
+    "fs": checks.rate,
+    "gain_uv": checks.stated_gains,
+    "offset_uv": checks.stated_offsets,
     "adc_bits": checks.adc_bits,
     "channel_names": _names,
     "labels": checks.labels,
@@ -61,6 +62,7 @@ def read_sidecar(recording: Path, kind: str) -> tuple[Facts, tuple[str, ...]]:
         raise LfpaeError(f"{path.name} is not valid JSON ({error}). Mend or remove it.") from error
     if not isinstance(stated, dict):
         raise LfpaeError(f'{path.name} must hold one JSON object, such as {{"fs": 2000}}.')
+    decoded = "describes" in stated
     # day1.mat and its decoded day1.npy have one sidecar's name, and may differ in rate.
     if (described := stated.pop("describes", kind)) != kind:
         return Facts(), (f"{path.name} is not used, as it describes a file of kind {described!r}.",)
@@ -72,6 +74,8 @@ def read_sidecar(recording: Path, kind: str) -> tuple[Facts, tuple[str, ...]]:
         for key, check in _CHECKS.items()
         if (value := stated.get(key)) is not None
     }
+    if decoded and "channel_names" in known:  # Its channels were chosen when it was compressed.
+        known["channel_types"] = (LFP,) * len(known["channel_names"])
     unknown = ", ".join(repr(key) for key in stated if key not in _CHECKS)
     return Facts(**known), notes + ((f"Ignored in {path.name}: {unknown}.",) if unknown else ())
 

@@ -16,10 +16,16 @@ class Facts:
     """microvolts = the file's numbers × gain_uv + offset_uv. None is "the file does not say"."""
 
     fs: float | None = None
+    # Where the file's timestamps show that its header is wrong.
+    header_fs: float | None = None
     gain_uv: PerChannel | None = None
     offset_uv: PerChannel | None = None
     adc_bits: int | None = None
     channel_names: tuple[str, ...] | None = None
+    # As `electrodes` reads them.
+    channel_types: tuple[str, ...] | None = None
+    # As the file spells them. The gain of a channel in no unit of voltage leads to that unit.
+    channel_units: tuple[str, ...] | None = None
     labels: tuple[int | float | str, ...] | None = None
     synthetic: bool = False
     layout: str | None = None
@@ -43,6 +49,8 @@ class Source:
     facts: Facts
     stacked: bool = False
     notes: tuple[str, ...] = ()
+    # How many of the last channels the format itself marks as other inputs than electrodes.
+    extra_channels: int = 0
 
 
 @dataclass(frozen=True)
@@ -52,3 +60,5 @@ class Reader:
     format: str
     claims: Callable[[Path], bool]
     read: Callable[[Path, ReadOptions, SignalInfo | None], Source]
+    # Of the files that make up a recording, the one that stands for it.
+    main_file: Callable[[Path], Path] = lambda path: path

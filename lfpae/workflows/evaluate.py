@@ -14,7 +14,9 @@ from lfpae.link.simulation import LinkReport, require_stream, score_over_link
 from lfpae.metrics.intervals import IntervalAccumulator, IntervalScores
 from lfpae.metrics.rates import Rate
 from lfpae.metrics.scores import ScoreAccumulator, Scores
+from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import Recording
+from lfpae.recordings.selection import stored_columns
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.common.encoding import Encoding, encode_recording
 from lfpae.workflows.common.inputs import RecordingLike, open_for_model, with_warning
@@ -71,6 +73,7 @@ def evaluate(
     if not faults.perfect:
         scores, link = score_over_link(loaded, opened, options, faults, result.scores, observe)
         result = replace(result, scores=scores, link=link)
+    result = replace(result, scores=_in_stored_order(result.scores, opened))
     if intervals is not None:
         result = replace(result, over_time=intervals.result())
     if not was_trained_on(loaded, opened):
@@ -79,6 +82,15 @@ def evaluate(
     opened = replace(opened, notes=result.encoding.notes)
     notes = with_warning(opened, "The model was trained on this, so the scores flatter it.").notes
     return replace(result, encoding=replace(result.encoding, notes=notes))
+
+
+def _in_stored_order(scores: Scores, recording: Recording) -> Scores:
+    columns = stored_columns(recording.info)
+    return replace(
+        scores,
+        channel_sndr_db=tuple(scores.channel_sndr_db[column] for column in columns),
+        channel_r2=tuple(scores.channel_r2[column] for column in columns),
+    )
 
 
 def _intervals(interval_s: Any, recording: Recording, window_samples: int) -> IntervalAccumulator:
@@ -97,11 +109,13 @@ def score_model(
     embed: bool = True,
     on_block: Callable[[np.ndarray, bytes, np.ndarray], None] | None = None,
 ) -> EvaluateResult:
-    """`on_block` sees each block's counts, its payload, and what that decodes to."""
+    """`on_block` sees what the file held of each block, its payload, and what that decodes to."""
     scores = ScoreAccumulator(recording.info.channel_names)
+    originals = unrounded(recording).chunks(model.codec.block_samples)
 
     def score(counts: np.ndarray, payload: bytes) -> None:
         decoded = model.codec.decode_block(payload, len(counts))
+        counts = next(originals) if recording.rounded else counts
         scores.update(counts, decoded)
         if on_block is not None:
             on_block(counts, payload, decoded)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from lfpae.container.lfpz import LfpzReader, is_lfpz
 from lfpae.container.model_folder import Model, ModelLike, is_model_folder, load_model
 from lfpae.recordings.recording import Recording
+from lfpae.recordings.selection import in_stored_order
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.common.inputs import RecordingLike, open_source, paths_among, refuse_float_file
 from lfpae.workflows.common.provenance import lineage
@@ -69,7 +70,7 @@ def _lfpz_facts(path: Path, recover: bool) -> dict[str, Any]:
         return {
             "model": header.model_name,
             "fingerprint": header.fingerprint,
-            **signal_facts(header.signal, header.segment_samples),
+            **signal_facts(in_stored_order(header.signal), header.segment_samples),
             "blocks": header.block_count,
             "payload_bytes": payload_bytes,
             "bits_per_sample": 8 * payload_bytes / values if values else None,

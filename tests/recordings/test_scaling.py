@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from lfpae.errors import LfpaeError
@@ -25,6 +27,7 @@ def gridless():
 
 @given(st.floats(1e-9, 1e3), st.sampled_from(["f4", "f8", ">f4"]), st.integers(50, 7000))
 def test_floats_on_a_grid_give_their_counts(read_all, step, dtype, spread):
+    assume(step == 1 or step % 1)  # Whole numbers are their own counts.
     counts = np.random.default_rng(spread).normal(0, spread, (2000, 3)).round().clip(-32768, 32767)
     np.testing.assert_array_equal(read_all(opened((counts * step).astype(dtype))), counts)
 
@@ -80,3 +83,31 @@ def test_what_is_not_finite_is_refused_by_position(gridless, value):
     trials[2, 17, 4] = value
     with pytest.raises(LfpaeError, match="segment 2, sample 17, channel 4"):
         opened(trials)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("size", [700, 3e5])
+def test_offsets_by_channel_cost_no_steps(gridless, dtype, size):
+    plain, array = opened(gridless).info, (gridless + np.linspace(-size, size, 5)).astype(dtype)
+    other_day = opened(array[:, ::-1]).info
+    for model in (None, plain, other_day):
+        recording = opened(array, model, gain_uv=1)
+        assert recording.info.stored_scale == plain.stored_scale
+        assert np.abs(microvolts(recording) - array).max() <= plain.stored_scale * 0.501
+        assert np.abs(recording.segments[0].read(0, 600).mean(axis=0)).max() < 1
+
+
+def test_a_model_that_was_trained_with_offsets_in_its_counts_still_gets_them(gridless, read_all):
+    array = gridless + np.linspace(-3e5, 3e5, 5)
+    model = replace(opened(gridless).info, stored_scale=64.0)
+    np.testing.assert_array_equal(read_all(recording := opened(array, model)), np.rint(array / 64))
+    assert "fewer than 64 steps in ch0" in recording.notes[1]
+    mild, model = gridless + np.linspace(-300, 300, 5), replace(model, stored_scale=1 / 16)
+    np.testing.assert_array_equal(read_all(opened(mild, model)), np.rint(mild * 16))
+
+
+@pytest.mark.parametrize("stated", [{"gain_uv": 1e308}, {"gain_uv": [1, 1e-300]}, {"fs": 1e308}])
+def test_absurd_facts_are_refused(counts, save, stated):
+    for read in (lambda: ReadOptions(**stated), lambda: open_recording(save(counts, **stated))):
+        with pytest.raises(LfpaeError, match=f"{next(iter(stated))}.* must be"):
+            read()

@@ -1,4 +1,4 @@
-"""A .mat file as a source: which variable is the recording, and which one its rate."""
+"""A .mat or plain HDF5 file as a source: which variable is the recording, and which its rate."""
 
 import math
 from collections.abc import Sequence
@@ -9,11 +9,14 @@ from pathlib import Path
 from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.recordings.arrays import shaped_source
+from lfpae.recordings.hdf5 import is_hdf5
+from lfpae.recordings.matlab.exports import exported_streams
 from lfpae.recordings.matlab.variables import Variable, read_variables
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
 from lfpae.recordings.sidecar import overridden, read_sidecar
 from lfpae.recordings.source import Facts, Source
+from lfpae.recordings.vendors.streams import read_stream
 
 # Names are compared in lower case and without underscores.
 _RATES_HZ = (
@@ -31,10 +34,27 @@ def is_mat(path: Path) -> bool:
     return path.suffix.lower() == ".mat" and path.is_file()
 
 
+def is_eeglab(path: Path) -> bool:
+    return path.suffix.lower() in (".set", ".fdt") and path.with_suffix(".set").is_file()
+
+
+def is_hdf5_array(path: Path) -> bool:
+    return path.suffix.lower() in (".h5", ".hdf5", ".hdf", ".he5") and is_hdf5(path)
+
+
 def read_mat(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
     sidecar, notes = read_sidecar(path, "matlab")
-    variables = read_variables(path)
+    path = path.with_suffix(".set") if is_eeglab(path) else path
+    everything = read_variables(path)
+    variables = [variable for variable in everything if variable.size]
     fitting = _fitting(variables)
+    if source := _exported(path, everything, fitting, options):
+        if path.suffix == ".set":  # A .json beside one is BIDS's.
+            return source
+        # A sidecar's gain is that of the file's own numbers.
+        own = replace(source.facts, channel_units=None) if sidecar.gain_uv else source.facts
+        facts, more = overridden(own, sidecar)
+        return replace(source, facts=facts, notes=notes + more + source.notes)
     chosen = _choose(variables, fitting, options.variable, path.name)
     if chosen.dtype is None or chosen.cut is None:
         raise LfpaeError(
@@ -65,6 +85,19 @@ def read_mat(path: Path, options: ReadOptions, like: SignalInfo | None) -> Sourc
     facts, more = overridden(Facts(fs=fs, layout="channels_first" if is_row else None), sidecar)
     source = shaped_source(chosen.shape, chosen.dtype, chosen.cut, path.name, facts, options, like)
     return replace(source, notes=notes + more + source.notes)
+
+
+def _exported(
+    path: Path, variables: list[Variable], fitting: list[Variable], options: ReadOptions
+) -> Source | None:
+    """Another program's struct, unless an array outside it is asked for or is the only one."""
+    exports = exported_streams(path, variables)
+    if options.variable is not None:
+        streams = [s for s in exports if options.variable in (s.name, *s.aliases)]
+    else:
+        inside = tuple(prefix for prefixes in exports.values() for prefix in prefixes)
+        streams = [] if len(fitting) == 1 and not fitting[0].name.startswith(inside) else [*exports]
+    return read_stream(streams, path.name, options.stream) if streams else None
 
 
 def _plain(name: str) -> str:
@@ -118,7 +151,7 @@ def _rates(
     for each in variables:
         name, struct = _plain(each.name), _struct_of(each)
         is_rate = name in (*_RATES_HZ, _INTERVAL_US) or name in named_for_it
-        if each.size != 1 or each.cut is None or len(each.shape) > 2 or not is_rate:
+        if not is_rate:
             continue
         # A struct that holds another signal holds that signal's rate.
         around = home.startswith(struct)
@@ -127,7 +160,7 @@ def _rates(
         branch = ".".join(struct.split(".")[: shared + 1]) + "."
         if not around and any(other.name.startswith(branch) for other in fitting):
             continue
-        value = float(each.cut(0, 1, 0, None).read(0, 1).item())
+        value = each.number()
         if 0 < value < math.inf:
             nearness = (shared, around, name in named_for_it)
             found.setdefault(nearness, {})[each.name] = (

@@ -1,7 +1,7 @@
 """A table of text as a source: a row for each sample, and a column for each channel."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,8 @@ import numpy as np
 from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.recordings.arrays import shaped_source
+from lfpae.recordings.electrodes import EMPTY, left_out
+from lfpae.recordings.matching import match_channels
 from lfpae.recordings.non_finite import CURE
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo, default_channel_names
@@ -51,7 +53,7 @@ def read_table(path: Path, options: ReadOptions, like: SignalInfo | None) -> Sou
     outline = read_outline(path, options.decimal)
     roles = column_roles(outline)
     table = _Table(path.name, outline, roles, Spool(path, outline, roles.clock, options.decimal))
-    columns = table.signal_columns()
+    columns = table.signal_columns(options.channels or (like.channel_names if like else ()))
     notes += outline.notes + table.spool.notes + table.left_out(columns)
 
     own, timing_notes = table.timing(options, sidecar)
@@ -79,7 +81,12 @@ def read_table(path: Path, options: ReadOptions, like: SignalInfo | None) -> Sou
     if 1 in time_axes:
         facts = replace(facts, channel_names=sidecar.channel_names)
     elif len(names := facts.channel_names or default_channel_names(len(used))) == len(used):
-        used = chosen_channels(names, options, path.name)
+        if facts.channel_types is None:
+            types = (
+                "" if table.spool.has_numbers[c] or table.has_text(c) else EMPTY for c in columns
+            )
+            facts = replace(facts, channel_types=tuple(types))
+        used = _used(names, facts, options, like, path.name)
     # With a span, what is not finite matters only inside it, and is looked for there.
     whole = options.start_s is None and options.stop_s is None
     table.refuse_flaws((columns[i] for i in used), whole and options.non_finite != "split")
@@ -94,6 +101,21 @@ def read_table(path: Path, options: ReadOptions, like: SignalInfo | None) -> Sou
     return replace(source, facts=facts, notes=notes + timing_notes + rate_notes + source.notes)
 
 
+def _used(
+    names: Sequence[str], facts: Facts, options: ReadOptions, like: SignalInfo | None, name: str
+) -> list[int]:
+    """The channels that will be read. A flaw in any other does not matter."""
+    others = left_out(names, facts.channel_types)
+    used = [index for index in range(len(names)) if index not in others]
+    if options.channels is not None:
+        return chosen_channels(names, options.channels, name)
+    return (
+        used
+        if like is None
+        else match_channels(names, used, like.channel_names, None, None).columns
+    )
+
+
 @dataclass(frozen=True)
 class _Table:
     name: str
@@ -105,7 +127,12 @@ class _Table:
         name = self.outline.headings[column].name
         return repr(name) if name else f"column {column + 1}"
 
-    def signal_columns(self) -> list[int]:
+    def has_text(self, column: int) -> bool:
+        return bool(self.spool.first_text.get(column, (0, ""))[1].strip())
+
+    def signal_columns(self, asked_for: Container[int | str]) -> list[int]:
+        """A column of markers counts only if it is `asked_for` by name, and then comes last."""
+
         def holds_a_signal(column: int) -> bool:
             _, text = self.spool.first_text.get(column, (0, ""))
             # A dead channel keeps its place, so that the others keep their indices.
@@ -117,6 +144,8 @@ class _Table:
 
         others = self.roles.not_signals
         columns = [c for c in range(self.spool.width) if c not in others and holds_a_signal(c)]
+        headings = enumerate(self.outline.headings)
+        columns += [c for c, heading in headings if heading.is_marker and heading.name in asked_for]
         if not columns:
             raise LfpaeError(
                 f"{self.name} has no column of samples, only times, indices, markers or text. "

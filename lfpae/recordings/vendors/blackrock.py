@@ -16,7 +16,7 @@ from lfpae.recordings.vendors.segments import Joined
 from lfpae.recordings.vendors.streams import Signal, Stream, read_stream
 
 _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
-# The front-end amplifier has ids 1 to 128; its 16 analog inputs come next.
+# The front-end amplifier has ids 1 to 128. Its 16 analog inputs may come next.
 _ANALOG_IDS = range(129, 145)
 
 
@@ -60,15 +60,18 @@ def _stream(file: Path, options: ReadOptions) -> Stream:
     with parsing(file.name):
         reader = NsxReader(file)
     table = reader.header["signal_channels"]
+    numbers = table["id"].astype(int)
     # With a second amplifier, electrodes go on past 128 and only the names tell.
-    by_name = table["id"].astype(int).max() > _ANALOG_IDS[-1]
-    channels = neo_channels(
-        reader,
-        0,
-        lambda name, number: (
-            not name.startswith(("ainp", "analog")) if by_name else int(number) < _ANALOG_IDS[0]
-        ),
-    )
+    two_amplifiers = numbers.max() > _ANALOG_IDS[-1]
+
+    def is_electrode(name: str, number: str, unit: str) -> bool:
+        if not two_amplifiers and int(number) not in _ANALOG_IDS:
+            return True
+        # Analog inputs are in mV.
+        like_one = name.startswith("elec") or (unit == "uV" and name[-1:].isdigit())
+        return (two_amplifiers or like_one) and not name.startswith(("ainp", "analog"))
+
+    channels = neo_channels(reader, 0, is_electrode)
     clock = Clock(float(table["sampling_rate"][0]), reader.ticks_per_s)
 
     def open_signal() -> Signal:
@@ -89,4 +92,6 @@ def _stream(file: Path, options: ReadOptions) -> Stream:
         return Signal(segments, clock.fs_hz, channels, reader.notes + notes)
 
     name, *aliases = _stream_names(file)
-    return Stream(name, any(channel.electrode for channel in channels), open_signal, (*aliases,))
+    neural = any(channel.electrode for channel in channels)
+    doubtful = all(number in _ANALOG_IDS for number in numbers.tolist())
+    return Stream(name, neural, open_signal, (*aliases,), second_choice=doubtful)

@@ -17,7 +17,7 @@ from lfpae.recordings.vendors.edf_header import EdfHeader, read_edf_header
 from lfpae.recordings.vendors.finding import files_in, is_kind, only
 from lfpae.recordings.vendors.gaps import Clock, Stamps, split_at_gaps
 from lfpae.recordings.vendors.segments import Records, cut_off
-from lfpae.recordings.vendors.streams import Signal, Stream, read_stream
+from lfpae.recordings.vendors.streams import Signal, Stream, only_other_inputs, read_stream
 
 _SUFFIXES = (".edf", ".bdf")
 # A record's annotations begin with its own start, in seconds.
@@ -28,13 +28,19 @@ def is_edf(path: Path) -> bool:
     return is_kind(path, "edf", _SUFFIXES) or bool(files_in(path, _SUFFIXES))
 
 
+def edf_file(path: Path) -> Path:
+    return only(files_in(path, _SUFFIXES), path) if path.is_dir() else path
+
+
 def read_edf(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    file = only(files_in(path, _SUFFIXES), path) if path.is_dir() else path
+    file = edf_file(path)
     header = read_edf_header(file)
     layout = [
         (str(index), np.uint8, (signal.per_record * header.sample_bytes,))
         for index, signal in enumerate(header.signals)
     ]
+    if not any(signal.per_record for signal in header.signals):
+        raise LfpaeError(f"{file.name} holds no continuous signal. Give the file that does.")
     records = Records.of(file, np.dtype(layout), header.size_bytes)
     notes = [f"Reading {file.name}."] if path.is_dir() else []
     if records.spare_bytes or records.count < header.records:
@@ -47,15 +53,16 @@ def read_edf(path: Path, options: ReadOptions, like: SignalInfo | None) -> Sourc
 
     by_rate = defaultdict(list)
     for index, signal in enumerate(header.signals):
-        if not signal.holds_annotations:
+        if signal.per_record and not signal.holds_annotations:
             by_rate[signal.fs_hz].append(index)
     streams = [
         Stream(
             f"{fs_hz:g}Hz",
-            # EDF does not say what a channel is. If most are something else, none is singled out.
+            # Where most are in no unit of voltage, labels and types alone tell the electrodes.
             2 * sum(header.signals[index].channel.electrode for index in indices) >= len(indices),
             partial(_open, _EdfSegment(records, header, indices), options),
             (f"{fs_hz:g}",),
+            only_other_inputs(header.signals[index].channel for index in indices),
         )
         for fs_hz, indices in by_rate.items()
     ]

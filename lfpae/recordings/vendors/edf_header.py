@@ -1,21 +1,27 @@
-"""The header of an EDF or BDF file, through pyedflib, which Neo uses too.
+"""The header of an EDF or BDF file: fields of fixed width.
 
-That library refuses a file that is discontinuous, was not closed, or has a µ in its header. So it
-is given a copy of the header from which all that is gone.
+It is read here because pyedflib, which Neo uses, refuses a whole file for one odd field.
 """
 
+import math
 import re
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from lfpae.errors import LfpaeError
-from lfpae.recordings.vendors.streams import Channel, check_header, microvolts_in
+from lfpae.recordings.electrodes import EMPTY, MISC, is_auxiliary
+from lfpae.recordings.units import microvolts_in
+from lfpae.recordings.vendors.streams import Channel, check_header
 
 _BLOCK_BYTES = 256
-# EDF+'s standard labels for voltages that are not the brain's, and the usual ones for triggers.
-_NOT_ELECTRODE = re.compile(r"(E[CKMO]G|Resp|S[ap]O2|Event|Status|Trig(ger)?|Sync)(?![a-z])", re.I)
+_RANGES = ("Physical Minimum", "Physical Maximum", "Digital Minimum", "Digital Maximum")
+# Each comes for all signals in turn.
+_FIELDS = {"label": 16, "transducer": 80, "unit": 8, **dict.fromkeys(_RANGES, 8)}
+_FIELDS |= {"filters": 80, "samples": 8, "reserved": 32}
+# In EDF+, a label starts with the signal's type.
+_OTHER_TYPE = re.compile(r"(E[CKMO]G|Resp|S[ap]O2|Event|Status|Trig(ger)?|Sync)(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
@@ -43,58 +49,75 @@ class EdfHeader:
 
 
 def read_edf_header(file: Path) -> EdfHeader:
-    damaged = LfpaeError(f"The header of {file.name} is damaged or cut off. Copy it again.")
+    cut_off = LfpaeError(f"The header of {file.name} is damaged or cut off. Copy it again.")
     with file.open("rb") as handle:
         fixed = handle.read(_BLOCK_BYTES)
-        try:
-            records, count = int(_plain(fixed[236:244])), int(_plain(fixed[252:256]))
-        except ValueError:
-            raise damaged from None
+        if len(fixed) < _BLOCK_BYTES:
+            raise cut_off
+        count = _count(_text(fixed[252:]), "number of signals", file)
         check_header(file.name, count)
-        fields = handle.read(_BLOCK_BYTES * count)
-    if len(fields) < _BLOCK_BYTES * count:
-        raise damaged
-    # As a plain file of one record, with no patient or date.
-    copy = fixed[:8].ljust(168) + b"01.01.0000.00.00" + _plain(fixed[184:192]).ljust(52)
-    copy += b"1".ljust(8) + _plain(fixed[244:] + fields)
-    sample_bytes = 3 if fixed[0] == 0xFF else 2
-    return EdfHeader(_signals(copy, file.name), sample_bytes, records, fixed[193:197] == b"DF+D")
+        block = handle.read(_BLOCK_BYTES * count)
+    if len(block) < _BLOCK_BYTES * count:
+        raise cut_off
+    duration_s = _number(_text(fixed[244:252]))
+    if not duration_s:
+        raise LfpaeError(f"{file.name} holds no continuous signal. Give the file that does.")
+    if not duration_s > 0:
+        raise _bad_field(file, "duration of a record", _text(fixed[244:252]))
+    layout = [(key, f"S{width}", (count,)) for key, width in _FIELDS.items()]
+    table, signals = np.frombuffer(block, layout)[0], []
+    for index in range(count):
+        fields = {key: _text(table[key][index]) for key in _FIELDS}
+        channel = _channel(fields, fields["label"] or f"ch{index}", file)
+        samples = _count(fields["samples"], f"number of samples of {channel.name}", file)
+        signals.append(EdfSignal(channel, samples / duration_s, samples))
+    records = _number(_text(fixed[236:244]))
+    sample_bytes, stated = 3 if fixed[0] == 0xFF else 2, int(records) if records >= 0 else -1
+    return EdfHeader(tuple(signals), sample_bytes, stated, fixed[193:197] == b"DF+D")
 
 
-def _plain(text: bytes) -> bytes:
-    """Printable ASCII of the same length."""
-    text = re.sub(rb"(\xc2\xb5|\xce\xbc)V", b"uV ", text).replace(b"\xb5", b"u")
-    return re.sub(rb"[^ -~]", b"?", text.replace(b"\0", b" "))
+def _text(field: bytes) -> str:
+    """Printable ASCII, without its padding. C programs leave anything after a zero byte."""
+    field = field.lstrip(b"\0").partition(b"\0")[0].strip(bytes([*range(33), 0x7F, 0xFF]))
+    field = re.sub(rb"(\xc2\xb5|\xce\xbc|\x83\xca)V", b"uV", field.rstrip(b"\xa0"))
+    return re.sub(rb"[^ -~]", b"?", field.replace(b"\xb5", b"u")).decode()
 
 
-def _signals(header: bytes, name: str) -> tuple[EdfSignal, ...]:
-    import pyedflib
-
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder, "header.edf")).write_bytes(header)
-        try:
-            reader = pyedflib.EdfReader(
-                str(copy), pyedflib.DO_NOT_READ_ANNOTATIONS, pyedflib.DO_NOT_CHECK_FILE_SIZE
-            )
-        except OSError as error:
-            cause = str(error).removeprefix(f"{copy}: ")
-            raise LfpaeError(
-                f"{name} cannot be read ({cause}). Copy it again, or mend its header."
-            ) from error
-        with reader:
-            if not reader.datarecord_duration > 0:
-                raise LfpaeError(f"{name} holds no continuous signal. Give the file that does.")
-            return tuple(
-                EdfSignal(_channel(reader, index), float(reader.getSampleFrequency(index)), int(n))
-                for index, n in enumerate(reader.getNSamples())
-            )
+def _number(text: str) -> float:
+    """NaN if it is none."""
+    try:
+        value = float(text.rstrip("?").replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
 
 
-def _channel(reader: Any, index: int) -> Channel:
-    name, unit = reader.getLabel(index) or f"ch{index}", reader.getPhysicalDimension(index)
-    low, digital_low = reader.getPhysicalMinimum(index), reader.getDigitalMinimum(index)
-    digital_range = int(reader.getDigitalMaximum(index) - digital_low)
+def _count(text: str, field: str, file: Path) -> int:
+    if not (value := _number(text)).is_integer() or not 0 <= value < 1e8:
+        raise _bad_field(file, field, text)
+    return int(value)
+
+
+def _bad_field(file: Path, field: str, text: str) -> LfpaeError:
+    return LfpaeError(
+        f"{file.name} cannot be read (the {field} is {text!r}). Copy it again, or mend its header."
+    )
+
+
+def _channel(fields: dict[str, str], name: str, file: Path) -> Channel:
+    unit = fields["unit"]
+    electrode = microvolts_in(unit) is not None and not _OTHER_TYPE.match(name)
+    for key in _RANGES:
+        if (
+            electrode
+            and not is_auxiliary(name)
+            and fields[key]
+            and math.isnan(_number(fields[key]))
+        ):
+            raise _bad_field(file, f"{key} of {name}", fields[key])
+    low, high, digital_low, digital_high = (_number(fields[key]) for key in _RANGES)
     # Neo divides by one more than the range, which the specification and MNE do not.
-    gain = float(reader.getPhysicalMaximum(index) - low) / digital_range if digital_range else 0.0
-    electrode = microvolts_in(unit) is not None and not _NOT_ELECTRODE.match(name)
-    return Channel(name, unit, gain, float(low - digital_low * gain), electrode)
+    gain = (high - low) / ((digital_high - digital_low) or math.nan)
+    if not gain or not math.isfinite(gain):
+        return Channel(name, unit, electrode=False, type=MISC if is_auxiliary(name) else EMPTY)
+    return Channel(name, unit, gain, low - digital_low * gain, electrode)

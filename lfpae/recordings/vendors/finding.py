@@ -48,12 +48,12 @@ def files_in(folder: Path, suffixes: Sequence[str], depth: int = 0) -> list[Path
 
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
     """CSC2 comes before CSC10."""
+    return sorted(paths, key=natural_key)
 
-    def key(path: Path) -> list[str | int]:
-        pieces = re.split(r"(\d+)", str(path))
-        return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
-    return sorted(paths, key=key)
+def natural_key(name: object) -> list[str | int]:
+    pieces = re.split(r"(\d+)", str(name))
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 
 def only(found: Sequence[Path], given: Path) -> Path:

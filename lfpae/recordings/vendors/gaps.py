@@ -19,6 +19,9 @@ _JITTER_SAMPLES = 2.5
 # A clock that falls back by more than this was reset.
 _MOST_JITTER_S = 0.05
 _MAX_SEGMENTS = 100_000
+_CONVINCING_STEPS = 3
+# Between the clock of the samples and that of the timestamps.
+_MOST_DRIFT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,22 @@ def split_at_gaps(
         )
     bounds = pairwise([0, *cuts, whole.samples])
     return [Span(whole, first, stop - first) for first, stop in bounds], notes
+
+
+def stamped_rate(times: np.ndarray, positions: np.ndarray, clock: Clock) -> float:
+    """The clock's own rate, unless most of these timestamps agree on another."""
+    spans, counts = np.diff(times.astype(np.float64)), np.diff(positions)
+    if clock.ticks_per_s is None or len(spans) < _CONVINCING_STEPS:
+        return clock.fs_hz
+    # Jitter falls on both sides of the stated rate, and gaps are few.
+    late = spans - counts * clock.ticks_per_s / clock.fs_hz
+    if max(np.mean(late > 1), np.mean(late < -1)) < 0.8:
+        return clock.fs_hz
+    errors = np.abs(spans - counts * np.median(spans / counts))
+    steady = errors <= max(2, 6 * np.median(errors))
+    ticks = float(spans[steady].sum())
+    fs_hz = clock.ticks_per_s * int(counts[steady].sum()) / ticks if ticks > 0 else clock.fs_hz
+    return float(f"{fs_hz:.8g}") if abs(fs_hz / clock.fs_hz - 1) > _MOST_DRIFT else clock.fs_hz
 
 
 def _jumps(stamps: Iterable[Stamps], clock: Clock) -> Iterator[tuple[np.ndarray, np.ndarray]]:

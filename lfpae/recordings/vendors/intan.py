@@ -4,6 +4,7 @@ Neo gives the header and the blocks' layout. Its reader would load every timesta
 mapped, and refuse one that is cut off.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -36,6 +37,7 @@ _COMPANIONS = re.compile(
     r"settings\.xml|(time|(dc)?amplifier|auxiliary|supply|stim|(analog|digital)(in|out)"
     r"|(amp|aux|vdd|dc|stim|board)-.+)\.dat"
 )
+_BAND_FILES = re.compile(r"((low|high)pass|(low|high)-.+)\.dat")
 _RHS_START = b"\xac"
 _MIDSCALE = 32768
 
@@ -52,7 +54,12 @@ class _Kind:
 
 
 _AMPLIFIER = _Kind("amplifier", 0, "amp", "<i2")
-_KINDS = (_AMPLIFIER, _Kind("dcamplifier", 10, "dc", "<u2"), _Kind("analogin", 3, "board", "<u2"))
+_DC = _Kind("dcamplifier", 10, "dc", "<u2")
+# Filtered copies of the amplifier's channels, which only files of their own hold.
+_BANDS = (_Kind("lowpass", 0, "low", "<i2"), _Kind("highpass", 0, "high", "<i2"))
+_KINDS = (_AMPLIFIER, _DC, _Kind("analogin", 3, "board", "<u2"), *_BANDS)
+# Intan's own readers give −19.23 mV a count, and Neo's has lost the sign.
+_DC_GAIN_MV, _DC_ZERO = -19.23, 512
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,10 @@ def is_intan(path: Path) -> bool:
     return bool(_header_files(path))
 
 
+def is_intan_band(path: Path) -> bool:
+    return bool(_BAND_FILES.fullmatch(path.name) and files_in(path.parent, _SUFFIXES))
+
+
 def _header_files(path: Path) -> list[Path]:
     if is_kind(path, "intan", _SUFFIXES):
         return [path]
@@ -74,7 +85,7 @@ def _header_files(path: Path) -> list[Path]:
 
 
 def read_intan(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    files = _header_files(path)
+    files = _header_files(path) or files_in(path.parent, _SUFFIXES)
     # The software starts a new file, NAME_DATE_TIME, every so many minutes.
     only([*{_series(file): file for file in reversed(files)}.values()][::-1], path)
     first, *later = headers = [_read_header(file) for file in files]
@@ -88,17 +99,26 @@ def read_intan(path: Path, options: ReadOptions, like: SignalInfo | None) -> Sou
         and [*map(_series, files_in(path.parent, _SUFFIXES))].count(_series(path)) > 1
     ):
         notes.append(f"Only {path.name} is read. Give its folder for the files that go with it.")
+    folder = files[0].parent
+    kinds = [k for k in _KINDS if first.channels[k] and (k not in _BANDS or _files(folder, k))]
+    # The file given chooses its stream. Without the wide band, the low one is the LFP.
+    given = (kind for kind in (_DC, *_BANDS) if kind in kinds and path in _files(folder, kind))
+    wide = first.blocks.count or _files(folder, _AMPLIFIER) or _BANDS[0] not in kinds
+    best = next(given, _AMPLIFIER if wide else _BANDS[0])
     streams = [
         Stream(
             kind.stream,
-            kind == _AMPLIFIER,
+            kind == best,
             partial(_open, headers, kind, options, path.name),
-            (str(kind.signal_type),),
+            () if kind in _BANDS else (str(kind.signal_type),),
         )
-        for kind in _KINDS
-        if first.channels[kind]
+        for kind in kinds
     ]
     return read_stream(streams, path.name, options.stream, notes)
+
+
+def _files(folder: Path, kind: _Kind) -> list[Path]:
+    return [*folder.glob(f"{kind.stream}.dat"), *folder.glob(f"{kind.channel_file_prefix}-*.dat")]
 
 
 def _series(file: Path) -> str:
@@ -115,15 +135,9 @@ def _read_header(file: Path) -> _Header:
     with parsing(file.name):
         info, rows, layout, header_bytes, *_ = read(file, "header-attached")
         blocks = Records.of(file, np.dtype(layout), header_bytes)
-        # With the offsets of signed counts, which `_Signed` gives.
         channels = {
             kind: {
-                row["native_channel_name"]: Channel(
-                    row["custom_channel_name"] or row["native_channel_name"],
-                    row["units"],
-                    row["gain"],
-                    row["offset"] + _MIDSCALE * row["gain"],
-                )
+                row["native_channel_name"]: _channel(row, kind)
                 for row in rows
                 if row["signal_type"] == kind.signal_type
             }
@@ -134,20 +148,28 @@ def _read_header(file: Path) -> _Header:
     return _Header(fs_hz, channels, blocks)
 
 
+def _channel(row: dict[str, Any], kind: _Kind) -> Channel:
+    """With the offset of signed counts, which `_Signed` gives."""
+    gain, offset = row["gain"], row["offset"]
+    if kind == _DC:
+        gain, offset = _DC_GAIN_MV, -_DC_ZERO * _DC_GAIN_MV
+    name = row["custom_channel_name"] or row["native_channel_name"]
+    return Channel(name, row["units"], gain, offset + _MIDSCALE * gain)
+
+
 def _open(headers: Sequence[_Header], kind: _Kind, options: ReadOptions, name: str) -> Signal:
-    first = headers[0]
-    if len(headers) > 1 or first.blocks.count or first.blocks.spare_bytes:
+    first, factor = headers[0], 1
+    if kind not in _BANDS and (len(headers) > 1 or first.blocks.count or first.blocks.spare_bytes):
         channels = first.channels[kind]
         whole, stamps, notes = _attached([header.blocks for header in headers], [*channels])
     else:
         channels, notes = _saved_channels(first, kind)
-        whole, stamps, more = _beside(first.blocks.path.parent, kind, [*channels])
+        whole, stamps, factor, more = _beside(first.blocks.path.parent, kind, [*channels])
         notes += more
-    clock = Clock(first.fs_hz)
-    segments, gap_notes = split_at_gaps(
-        _Signed(whole), stamps, clock, options.gap_tolerance_ms, name
-    )
-    return Signal(segments, first.fs_hz, [*channels.values()], notes + gap_notes)
+    clock = Clock(first.fs_hz / factor, None if factor == 1 else first.fs_hz)
+    tolerance_ms = options.gap_tolerance_ms or 500 / first.fs_hz  # Half a tick of the counter.
+    segments, gap_notes = split_at_gaps(_Signed(whole), stamps, clock, tolerance_ms, name)
+    return Signal(segments, clock.fs_hz, [*channels.values()], notes + gap_notes)
 
 
 def _attached(
@@ -175,7 +197,7 @@ def _attached(
 
 
 def _channel_file(folder: Path, kind: _Kind, name: str) -> Path:
-    return folder / f"{kind.channel_file_prefix}-{Path(name).name}.dat"
+    return folder / f"{kind.channel_file_prefix}-{Path(name).name.removesuffix('_DC')}.dat"
 
 
 def _saved_channels(header: _Header, kind: _Kind) -> tuple[dict[str, Channel], list[str]]:
@@ -194,7 +216,8 @@ def _saved_channels(header: _Header, kind: _Kind) -> tuple[dict[str, Channel], l
 
 def _beside(
     folder: Path, kind: _Kind, names: list[str]
-) -> tuple[Segment, Iterator[Stamps], list[str]]:
+) -> tuple[Segment, Iterator[Stamps], int, list[str]]:
+    """With the factor by which it was downsampled, and notes."""
     whole: Segment
     if (together := folder / f"{kind.stream}.dat").is_file():
         files = [Records.of(together, frames(kind.dtype, len(names)))]
@@ -204,16 +227,38 @@ def _beside(
         whole = SideBySide([RecordSegment(file) for file in files])
     longest, notes = max(file.count for file in files), []
     stamps: Iterator[Stamps] = iter(())
-    timed = 0
+    timed, times = 0, None
     if (folder / "time.dat").is_file():
         times = Records.of(folder / "time.dat", np.dtype([("timestamp", "<i4")]))
-        stamps, timed = record_stamps(times, "timestamp"), times.count
+    factor = _downsampling(folder, times, longest) if kind == _BANDS[0] else 1
+    if times is not None:
+        timed = times.count // factor
+        # A scan's pieces are multiples of every factor.
+        stamps = (
+            (t[::factor], at[::factor] // factor) for t, at in record_stamps(times, "timestamp")
+        )
     if timed < whole.samples:
         notes.append(f"time.dat is missing or short: a gap after sample {timed:,} would not show.")
     shortest = min(files, key=lambda file: file.count)
     if shortest.spare_bytes or shortest.count < max(longest, timed):
         notes.append(cut_off(shortest.path.name))
-    return whole, stamps, notes
+    return whole, stamps, factor, notes
+
+
+def _downsampling(folder: Path, times: Records | None, samples: int) -> int:
+    """The header does not give it. time.dat is at the full rate."""
+    if (settings := folder / "settings.xml").is_file():
+        stated = re.search(
+            rb'LowpassWaveformDownsampleRate="([1-9]\d{0,2})"', settings.read_bytes()
+        )
+        if stated:
+            return int(stated[1])
+    if times is None or not 0 < samples <= times.count:
+        raise LfpaeError(
+            f"The rate of the low band in {folder.name} is unknown. Put settings.xml, or the whole "
+            "time.dat, beside it."
+        )
+    return 2 ** round(math.log2(times.count / samples))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What the formats that go through Neo's raw IO share."""
+"""What the formats that go through Neo, or another library, share."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,12 +13,14 @@ from lfpae.recordings.vendors.streams import Channel
 
 
 @contextmanager
-def neo_errors(name: str) -> Iterator[None]:
+def library_errors(name: str) -> Iterator[None]:
     try:
         yield
     except (LfpaeError, MemoryError):
         raise
-    except Exception as error:  # Neo's parsers meet a damaged file with any kind of exception.
+    except Exception as error:  # Parsers meet a damaged file with any kind of exception.
+        if isinstance(error, ImportError):
+            raise LfpaeError(f"{name} needs another library ({error}). Install that.") from error
         if "with size 0" in str(error) or "greater than file size" in str(error):
             cause = "it is shorter than its header says"
         elif isinstance(error, KeyError):
@@ -34,14 +36,14 @@ def neo_errors(name: str) -> Iterator[None]:
 @contextmanager
 def parsing(name: str) -> Iterator[None]:
     """Round the reading of a header. What Neo would warn of goes into notes, or does not matter."""
-    with neo_errors(name), warnings.catch_warnings(action="ignore"):
+    with library_errors(name), warnings.catch_warnings(action="ignore"):
         yield
 
 
 def neo_channels(
-    reader: Any, stream: int, is_electrode: Callable[[str, str], bool]
+    reader: Any, stream: int, is_electrode: Callable[[str, str, str], bool]
 ) -> list[Channel]:
-    """`is_electrode` takes a channel's name and id."""
+    """`is_electrode` takes a channel's name, id and unit."""
     table = reader.header["signal_channels"]
     return [
         Channel(
@@ -49,7 +51,7 @@ def neo_channels(
             str(row["units"]),
             float(row["gain"]),
             float(row["offset"]),
-            is_electrode(str(row["name"]), str(row["id"])),
+            is_electrode(str(row["name"]), str(row["id"]), str(row["units"])),
         )
         for row in table[table["stream_id"] == reader.header["signal_streams"]["id"][stream]]
     ]
@@ -57,8 +59,6 @@ def neo_channels(
 
 @dataclass(frozen=True, eq=False)
 class NeoSegment:
-    """For readers that map their file anew for each read."""
-
     reader: Any
     name: str
     block: int
@@ -67,7 +67,7 @@ class NeoSegment:
     samples: int
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        with neo_errors(self.name):
+        with library_errors(self.name):
             where = (self.block, self.segment, start, stop, self.stream)
             # A copy lets the map go.
             return np.array(self.reader.get_analogsignal_chunk(*where))

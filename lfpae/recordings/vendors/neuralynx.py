@@ -15,13 +15,20 @@ from lfpae.checks import listing
 from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
-from lfpae.recordings.source import Source
+from lfpae.recordings.source import Facts, Source
 from lfpae.recordings.vendors.channel_files import read_channel_files
 from lfpae.recordings.vendors.finding import files_in, is_kind
 from lfpae.recordings.vendors.gaps import Clock
 from lfpae.recordings.vendors.neo_source import parsing
 from lfpae.recordings.vendors.segments import Records
-from lfpae.recordings.vendors.streams import Channel, Signal, Stream, check_header, read_stream
+from lfpae.recordings.vendors.streams import (
+    Channel,
+    Signal,
+    Stream,
+    check_header,
+    only_other_inputs,
+    read_stream,
+)
 
 _SUFFIXES = (".ncs",)
 # Events, spikes and video tracking: they stand for the folder that they are in.
@@ -65,7 +72,11 @@ def read_neuralynx(path: Path, options: ReadOptions, like: SignalInfo | None) ->
         parts[int(numbered[2]) if numbered and later else 0, fs_hz][records] = channel
     streams = [
         Stream(
-            f"{fs_hz:g}Hz", True, partial(_open, part, fs_hz, options, path.name), (f"{fs_hz:g}",)
+            f"{fs_hz:g}Hz",
+            True,
+            partial(_open, part, fs_hz, options, path.name),
+            (f"{fs_hz:g}",),
+            only_other_inputs(part.values()),
         )
         for (_, fs_hz), part in sorted(parts.items())
     ]
@@ -83,5 +94,7 @@ def _channel(header: dict, file: Path) -> Channel:
 
 def _open(part: dict[Records, Channel], fs_hz: float, options: ReadOptions, name: str) -> Signal:
     clock = Clock(fs_hz, _TICKS_PER_S)
-    segments, notes = read_channel_files([*part], "nb_valid", clock, options.gap_tolerance_ms, name)
-    return Signal(segments, fs_hz, [*part.values()], notes)
+    tolerance_ms = options.gap_tolerance_ms
+    segments, true_hz, notes = read_channel_files([*part], "nb_valid", clock, tolerance_ms, name)
+    facts = Facts(header_fs=None if true_hz == fs_hz else fs_hz)
+    return Signal(segments, true_hz, [*part.values()], notes, facts=facts)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import LfpaeError
+from lfpae.recordings.electrodes import MISC, is_auxiliary
 from lfpae.recordings.hdf5 import (
     DatasetSegment,
     dataset_at,
@@ -22,6 +23,7 @@ from lfpae.recordings.hdf5 import (
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Segment, SignalInfo, default_channel_names
 from lfpae.recordings.source import Source
+from lfpae.recordings.units import microvolts_in
 from lfpae.recordings.vendors.finding import files_in, kind_of, only
 from lfpae.recordings.vendors.gaps import Clock, split_at_gaps
 from lfpae.recordings.vendors.nwb_decoded import as_written, segment_bounds
@@ -31,13 +33,15 @@ from lfpae.recordings.vendors.streams import (
     Signal,
     Stream,
     check_header,
-    microvolts_in,
     read_stream,
 )
 
 _SUFFIXES = (".nwb",)
 # As deep as processing/MODULE/LFP/SERIES.
 _MOST_LEVELS = 4
+# Columns of the electrodes table. Any of them may show that a row is no electrode.
+_NAME_COLUMNS = ("channel_name", "label")
+_TYPE_COLUMNS = ("type", "channel_type", "group_name", "location")
 _NOT_SIGNALS = ("SpikeEvent", "Image", "Photon", "Annotation", "Decomposition")
 
 
@@ -54,8 +58,12 @@ def is_nwb(path: Path) -> bool:
         return "nwb_version" in file.attrs or bool({"nwb_version", "acquisition"} & set(file))
 
 
+def nwb_file(path: Path) -> Path:
+    return only(files_in(path, _SUFFIXES), path) if path.is_dir() else path
+
+
 def read_nwb(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    file = only(files_in(path, _SUFFIXES), path) if path.is_dir() else path
+    file = nwb_file(path)
     name = file.name
     if not is_hdf5(file):
         raise LfpaeError(f"{name} does not start as an NWB (HDF5) file does. Copy it again.")
@@ -192,19 +200,24 @@ def _channels(series: Any, data: Any, count: int, neural: bool, name: str) -> li
     if data.dtype.kind != "f" and microvolts_in(unit) == 1e6 and (gains == 1).all():
         unit = ""
     offset = _number(data, "offset", 0.0)
-    names = _electrode_names(series, count, name) or default_channel_names(count)
-    return [Channel(n, unit, gain, offset) for n, gain in zip(names, gains.tolist(), strict=True)]
+    columns = {key: _column(series, key, count, name) for key in _NAME_COLUMNS + _TYPE_COLUMNS}
+    named = (columns[key] for key in _NAME_COLUMNS)
+    unique = (names for names in named if len(set(names)) == count and all(names))
+    names = next(unique, default_channel_names(count))
+    types = (
+        MISC if any(is_auxiliary(cell) or cell.upper() == MISC for cell in row) else ""
+        for row in zip(*columns.values(), strict=True)
+    )
+    rows = zip(names, gains.tolist(), types, strict=True)
+    return [Channel(label, unit, gain, offset, type=kind) for label, gain, kind in rows]
 
 
-def _electrode_names(series: Any, count: int, name: str) -> tuple[str, ...] | None:
+def _column(series: Any, column: str, count: int, name: str) -> tuple[str, ...]:
+    """Of the electrodes table, for the series' channels. Blank where there is none."""
     rows = dataset_at(series, "electrodes", name)
-    if rows is None or rows.shape != (count,) or rows.dtype.kind not in "iu":
-        return None
-    indices = rows[()].tolist()
-    for column in ("channel_name", "label"):
+    if rows is not None and rows.shape == (count,) and rows.dtype.kind in "iu":
+        indices = rows[()].tolist()
         table = dataset_at(series, f"/general/extracellular_ephys/electrodes/{column}", name)
         if table is not None and table.ndim == 1 and 0 <= min(indices) <= max(indices) < len(table):
-            names = tuple(text(table[index]) for index in indices)
-            if len(set(names)) == count and all(names):
-                return names
-    return None
+            return tuple(text(table[index]) for index in indices)
+    return ("",) * count

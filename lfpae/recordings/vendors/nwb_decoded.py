@@ -8,6 +8,7 @@ import numpy as np
 
 from lfpae.bundle import parse_json
 from lfpae.errors import LfpaeError
+from lfpae.recordings.electrodes import LFP
 from lfpae.recordings.hdf5 import dataset_at, text
 from lfpae.recordings.info_json import info_from_json
 from lfpae.recordings.nwb_writer import (
@@ -51,7 +52,10 @@ def as_written(signal: Signal, series: Any, name: str) -> Signal:
     if info is None or info.channels != len(signal.channels):
         return replace(signal, facts=facts)
     labels = info.labels if len(info.labels or ()) == len(signal.segments) else None
-    signal = replace(signal, facts=replace(facts, adc_bits=info.adc_bits, labels=labels))
+    # Its channels were chosen when it was compressed.
+    channels = [replace(channel, type=LFP) for channel in signal.channels]
+    facts = replace(facts, adc_bits=info.adc_bits, labels=labels)
+    signal = replace(signal, channels=channels, facts=facts)
     if signal.dtype != "float64" or (shifts := count_shifts(info)) is None:
         return signal
     # Left in the data, the channels' offsets would keep it off any one grid of counts.

@@ -49,7 +49,7 @@ def _continuous_files(folder: Path) -> list[Path]:
     return files_in(folder, (".continuous",)) or files_in(folder, (".continuous",), depth=1)
 
 
-def _is_electrode(name: str, _: str = "") -> bool:
+def _is_electrode(name: str, *_: str) -> bool:
     return not any(word in name.upper() for word in ("ADC", "AUX", "SYNC"))
 
 
@@ -84,7 +84,9 @@ def _read_original(files: list[Path], name: str, options: ReadOptions) -> Source
 
     def open_part(part: dict[Records, Channel], fs_hz: float) -> Signal:
         tolerance_ms = options.gap_tolerance_ms
-        segments, notes = read_channel_files([*part], "nb_sample", Clock(fs_hz), tolerance_ms, name)
+        segments, _, notes = read_channel_files(
+            [*part], "nb_sample", Clock(fs_hz), tolerance_ms, name
+        )
         return Signal(segments, fs_hz, [*part.values()], notes)
 
     one_source = len({source for _, source, _, _ in parts}) == 1

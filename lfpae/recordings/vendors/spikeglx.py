@@ -4,6 +4,7 @@ Neo reads the .meta and works out the gains. Its reader takes only a whole folde
 file must be sound and of one run.
 """
 
+import math
 import re
 import tempfile
 from collections import defaultdict
@@ -17,8 +18,9 @@ import numpy as np
 from lfpae.checks import listing
 from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
-from lfpae.recordings.recording import SignalInfo
+from lfpae.recordings.recording import Segment, SignalInfo, same_rate
 from lfpae.recordings.source import Source
+from lfpae.recordings.vendors.cbin import open_cbin
 from lfpae.recordings.vendors.finding import files_in, only
 from lfpae.recordings.vendors.gaps import Clock, split_at_gaps
 from lfpae.recordings.vendors.neo_source import parsing
@@ -50,7 +52,9 @@ def _meta_files(path: Path) -> list[Path]:
     if path.is_dir():
         found = files_in(path, (".meta",), depth=2)
     else:
-        found = [path.with_suffix(".meta")] if path.suffix in (".bin", ".meta") else []
+        found = (
+            [path.with_suffix(".meta")] if path.suffix in (".bin", ".cbin", ".ch", ".meta") else []
+        )
     return [file for file in found if _is_meta(file)]
 
 
@@ -61,20 +65,30 @@ def _is_meta(file: Path) -> bool:
         return bool(_FILE_NAME.fullmatch(file.name)) or b"nSavedChans=" in handle.read(1 << 16)
 
 
+def _data_file(meta_file: Path) -> Path:
+    """The .bin, or else mtscomp's copy of it."""
+    plain, compressed = meta_file.with_suffix(".bin"), meta_file.with_suffix(".cbin")
+    return compressed if compressed.is_file() and not plain.is_file() else plain
+
+
 def read_spikeglx(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
     files, notes = _meta_files(path), []
-    if lone := [file for file in files if not file.with_suffix(".bin").is_file()]:
+    if lone := [file for file in files if not _data_file(file).is_file()]:
         names = listing(file.with_suffix(".bin").name for file in lone)
         if lone == files:
             raise LfpaeError(f"{names} is missing. Put it beside its .meta file.")
         notes.append(f"Left out, as they are missing: {names}.")
     pairs = [_read_pair(file) for file in files if file not in lone]
     if path.is_file() and options.stream is not None:
-        beside = (file for file in _meta_files(path.parent) if file.with_suffix(".bin").is_file())
+        beside = (file for file in _meta_files(path.parent) if _data_file(file).is_file())
         take = pairs[0].run, pairs[0].take
         pairs = [pair for pair in map(_read_pair, beside) if (pair.run, pair.take) == take]
-    # CatGT's output repeats the samples of the files that it was made from.
-    only([*{(p.run, p.take.endswith("cat")): p.meta_file for p in pairs}.values()], path)
+    only([*{pair.run: pair.meta_file for pair in pairs}.values()], path)
+    joined = [pair for pair in pairs if pair.take.endswith("cat")]
+    if repeated := [p for p in pairs if p not in joined and any(_holds(cat, p) for cat in joined)]:
+        names = listing(_data_file(pair.meta_file).name for pair in repeated)
+        notes.append(f"Left out, as CatGT's tcat file holds their samples: {names}.")
+    pairs = sorted((pair for pair in pairs if pair not in repeated), key=lambda p: _takes(p)[0])
 
     by_stream = defaultdict(list)
     for pair in pairs:
@@ -92,13 +106,33 @@ def read_spikeglx(path: Path, options: ReadOptions, like: SignalInfo | None) -> 
     return read_stream(streams, path.name, options.stream, notes)
 
 
+def _takes(pair: _Pair) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The first and the last (gate, trigger) that it holds."""
+    gate, trigger = (*map(int, re.findall(r"\d+", pair.take)), 0, 0)[:2]
+    if not pair.take.endswith("cat"):
+        return (gate, trigger), (gate, trigger)
+    gates, triggers = (
+        [*map(int, re.findall(r"\d{1,9}", pair.meta.get(key, "")))]
+        for key in ("catGVals", "catTVals")
+    )
+    first = min(gates, default=gate), min(triggers, default=0)
+    return first, (max(gates, default=gate), max(triggers, default=math.inf))
+
+
+def _holds(joined: _Pair, pair: _Pair) -> bool:
+    ends = zip(*_takes(joined), _takes(pair)[0], strict=True)
+    return joined.stream == pair.stream and all(low <= at <= high for low, high, at in ends)
+
+
 def _read_pair(file: Path) -> _Pair:
     from neo.rawio.spikeglxrawio import read_meta_file
 
     with parsing(file.name), tempfile.TemporaryDirectory() as folder:
         # Paths and notes in it may be in the rig's own encoding, which would stop Neo.
         copy = Path(folder, "copy.meta")
-        copy.write_bytes(re.sub(rb"[\x80-\xff]", b"?", file.read_bytes()))
+        text = re.sub(rb"[\x80-\xff]", b"?", file.read_bytes())
+        # IBL's copies lack the mark of a list.
+        copy.write_bytes(re.sub(rb"(?m)^(imroTbl|snsChanMap)=", rb"~\1=", text))
         meta = read_meta_file(copy)
         # A file that was renamed still has its first name inside.
         name = _FILE_NAME.fullmatch(file.name) or _FILE_NAME.fullmatch(Path(meta["fileName"]).name)
@@ -114,17 +148,16 @@ def _open(pairs: list[_Pair], options: ReadOptions, given: Path) -> Signal:
     fs_hz, channels, notes = _describe(pairs[0])
     parts, first_samples = [], []
     for pair in pairs:
-        if pair is not pairs[0] and _describe(pair)[:2] != (fs_hz, channels):
+        own_hz, own_channels, _ = _describe(pair)
+        if not same_rate(own_hz, fs_hz) or own_channels != channels:
             raise LfpaeError(
                 f"The files of {given.name} differ in channels, gains or rate. Give each alone."
             )
-        data = pair.meta_file.with_suffix(".bin")
-        records = Records.of(data, frames("<i2", len(channels)))
         with parsing(pair.meta_file.name):
-            if records.spare_bytes or data.stat().st_size < int(pair.meta.get("fileSizeBytes", 0)):
-                notes.append(cut_off(data.name))
-            if records.count:
-                parts.append(RecordSegment(records))
+            part, said = _samples(pair, len(channels))
+            notes += said
+            if part.samples:
+                parts.append(part)
                 first_samples.append(np.int64(pair.meta.get("firstSample", 0)))
     whole = Joined(parts)
     stamps = [(np.array(first_samples), np.array(whole.starts))]
@@ -132,6 +165,18 @@ def _open(pairs: list[_Pair], options: ReadOptions, given: Path) -> Signal:
         whole, stamps, Clock(fs_hz), options.gap_tolerance_ms, given.name
     )
     return Signal(segments, fs_hz, channels, notes + said)
+
+
+def _samples(pair: _Pair, channels: int) -> tuple[Segment, list[str]]:
+    data = _data_file(pair.meta_file)
+    if data.suffix == ".cbin":
+        whole = open_cbin(data)
+        if whole.reader.n_channels != channels:
+            raise ValueError(f"it has {channels} channels, and {data.name} has another count")
+        return whole, []
+    records = Records.of(data, frames("<i2", channels))
+    short = records.spare_bytes or data.stat().st_size < int(pair.meta.get("fileSizeBytes", 0))
+    return RecordSegment(records), [cut_off(data.name)] if short else []
 
 
 def _describe(pair: _Pair) -> tuple[float, list[Channel], list[str]]:

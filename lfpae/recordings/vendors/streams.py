@@ -1,30 +1,19 @@
-"""Choosing one of a recording's streams, and turning its electrodes into a Source in µV."""
+"""Choosing one of a recording's streams, and turning it into a Source in µV."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lfpae.checks import listing
 from lfpae.errors import LfpaeError
-from lfpae.recordings.recording import MAX_CHANNELS, Segment
+from lfpae.recordings.electrodes import EMPTY, MISC, is_auxiliary
+from lfpae.recordings.matching import are_unnamed
+from lfpae.recordings.recording import MAX_CHANNELS, Segment, same_rate
 from lfpae.recordings.source import Facts, Source
+from lfpae.recordings.units import microvolts_in
 from lfpae.recordings.vendors.finding import MOST_CHOICES
-
-_PREFIXES_UV = {
-    **{"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3},
-    **dict.fromkeys(("u", "µ", "μ", "micro"), 1.0),
-}
-_UNITS_UV = {
-    prefix + volts: size
-    for prefix, size in _PREFIXES_UV.items()
-    for volts in ("v", "volt", "volts")
-}
-
-
-def microvolts_in(unit: str) -> float | None:
-    return _UNITS_UV.get(unit.strip().lower())
 
 
 @dataclass(frozen=True)
@@ -35,7 +24,10 @@ class Channel:
     unit: str
     gain: float = 1.0
     offset: float = 0.0
+    # False where the format itself marks it as another input. It then follows the electrodes.
     electrode: bool = True
+    # As `electrodes` reads it.
+    type: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,6 +55,10 @@ class Stream:
     second_choice: bool = False
 
 
+def only_other_inputs(channels: Iterable[Channel]) -> bool:
+    return all(channel.type == MISC or is_auxiliary(channel.name) for channel in channels)
+
+
 def check_header(name: str, channels: int, fs_hz: float | None = None) -> None:
     """Before anything is sized by what a header claims."""
     if not 1 <= channels <= MAX_CHANNELS:
@@ -79,32 +75,46 @@ def read_stream(
 ) -> Source:
     chosen = _choose(streams, name, wanted)
     first, *later = parts = [stream.open() for stream in streams if stream.name == chosen.name]
-    if any((part.fs_hz, part.channels) != (first.fs_hz, first.channels) for part in later):
+    # A short part has too few timestamps to correct its header's rate.
+    first_hz, *later_hz = (part.facts.header_fs or part.fs_hz for part in parts)
+    alike = all(part.channels == first.channels for part in later)
+    if not alike or not all(same_rate(fs_hz, first_hz) for fs_hz in later_hz):
         raise LfpaeError(
             f"The parts of {name} differ in their channels, gains or rate. Give them one by one."
         )
-    others = dict.fromkeys(repr(stream.name) for stream in streams if stream.name != chosen.name)
-    choice = f" data.stream= chooses another: {listing(others, MOST_CHOICES)}." if others else ""
+    rest = dict.fromkeys(repr(stream.name) for stream in streams if stream.name != chosen.name)
+    choice = f" data.stream= chooses another: {listing(rest, MOST_CHOICES)}." if rest else ""
     said = [f"Reading the stream {chosen.name!r}.{choice}"]
 
-    columns = [i for i, channel in enumerate(first.channels) if channel.electrode]
+    channels = [_typed(channel) for channel in first.channels]
+    columns = [i for i, channel in enumerate(channels) if channel.electrode]
+    extras = [i for i, channel in enumerate(channels) if not channel.electrode]
     if not chosen.neural or not columns:
-        columns = list(range(len(first.channels)))
-        said.append("Its channels do not look like electrodes, and are taken as they are.")
-    elif left_out := [channel.name for channel in first.channels if not channel.electrode]:
-        said.append(f"Left out, as they are not electrodes: {listing(left_out)}.")
-    facts, unit_notes = _facts([first.channels[i] for i in columns], first)
-    said += [*unit_notes, *notes, *(note for part in parts for note in part.notes)]
+        columns, extras = list(range(len(channels))), []
+        unlabelled = not chosen.neural and are_unnamed([channel.name for channel in channels])
+        if unlabelled or only_other_inputs(channels):
+            said.append("Its channels do not look like electrodes, and are taken as they are.")
+            channels = [replace(channel, type=channel.type or MISC) for channel in channels]
+    others = [replace(channels[i], type=channels[i].type or MISC) for i in extras]
+    channels = [channels[i] for i in columns] + others
+    said += [*notes, *(note for part in parts for note in part.notes)]
 
-    dtype = np.dtype(first.dtype)
-    kept = None if len(columns) == len(first.channels) else np.array(columns)
+    dtype, order = np.dtype(first.dtype), columns + extras
+    moved = None if order == sorted(order) else np.array(order)
     segments = tuple(
-        _Electrodes(segment, kept, len(columns), dtype)
+        _Ordered(segment, moved, len(order), dtype)
         for part in parts
         for segment in part.segments
         if segment.samples
     )
-    return Source(segments, dtype, len(columns), facts, notes=tuple(dict.fromkeys(said)))
+    facts = _facts(channels, len(columns), next((p for p in parts if p.facts.header_fs), first))
+    return Source(segments, dtype, len(order), facts, False, (*dict.fromkeys(said),), len(extras))
+
+
+def _typed(channel: Channel) -> Channel:
+    """A blank unit alone does not show that a channel is no electrode."""
+    other = not channel.electrode and channel.unit.strip("?") and not channel.type
+    return replace(channel, type=MISC) if other else channel
 
 
 def _choose(streams: Sequence[Stream], name: str, wanted: str | None) -> Stream:
@@ -112,7 +122,10 @@ def _choose(streams: Sequence[Stream], name: str, wanted: str | None) -> Stream:
         raise LfpaeError(f"{name} holds no continuous signal. Give the file that does.")
     if wanted is None:
         neural = [stream for stream in streams if stream.neural]
-        fitting = [stream for stream in neural if not stream.second_choice] or neural or streams
+        fitting: Sequence[Stream] = [
+            stream for stream in neural if not stream.second_choice
+        ] or neural
+        fitting = fitting or [stream for stream in streams if not stream.second_choice] or streams
     else:
         fitting = [stream for stream in streams if stream.name == wanted] or [
             stream for stream in streams if wanted in stream.aliases
@@ -124,26 +137,31 @@ def _choose(streams: Sequence[Stream], name: str, wanted: str | None) -> Stream:
     raise LfpaeError(f"{name} has {problem}. Set data.stream= to one of {choices}.")
 
 
-def _facts(channels: Sequence[Channel], signal: Signal) -> tuple[Facts, list[str]]:
-    facts = replace(signal.facts, fs=signal.fs_hz, channel_names=tuple(c.name for c in channels))
+def _facts(channels: Sequence[Channel], electrodes: int, signal: Signal) -> Facts:
+    """Whether there is a gain depends on the first `electrodes` channels."""
+    facts = replace(
+        signal.facts,
+        fs=signal.fs_hz,
+        channel_names=tuple(channel.name for channel in channels),
+        channel_types=tuple(channel.type for channel in channels),
+        channel_units=tuple(channel.unit for channel in channels),
+    )
     sizes = [microvolts_in(channel.unit) for channel in channels]
-    gains = tuple(c.gain * (size or 1.0) for c, size in zip(channels, sizes, strict=True))
-    offsets = tuple(c.offset * (size or 1.0) for c, size in zip(channels, sizes, strict=True))
-    if not (any(sizes) and all(gains) and np.isfinite([gains, offsets]).all()):
-        return facts, []
-    foreign = [
-        f"{channel.name} ({channel.unit or 'no unit'})"
-        for channel, size in zip(channels, sizes, strict=True)
-        if size is None
-    ]
-    notes = [f"In their own units, not µV: {listing(foreign)}."] if foreign else []
-    return replace(facts, gain_uv=gains, offset_uv=offsets), notes
+    scales = np.array([(c.gain, c.offset) for c in channels]) * [[size or 1.0] for size in sizes]
+    usable = np.isfinite(scales).all(axis=1) & (scales[:, 0] != 0)
+    own = {(c.gain, c.offset) for c in channels[:electrodes] if c.type != EMPTY}
+    # Even in an unknown unit, the channels' scales may differ, and counts would hide that.
+    unitless = own - {(1, 0)} and not any(channel.unit for channel in channels[:electrodes])
+    if not usable[:electrodes].all() or not (any(sizes[:electrodes]) or unitless or len(own) > 1):
+        return facts
+    gains, offsets = np.where(usable[:, None], scales, (1.0, 0.0)).T.tolist()
+    return replace(facts, gain_uv=tuple(gains), offset_uv=tuple(offsets))
 
 
 @dataclass(frozen=True, eq=False)
-class _Electrodes:
+class _Ordered:
     whole: Segment
-    # None keeps them all.
+    # None leaves them as they are.
     columns: np.ndarray | None
     channels: int
     dtype: np.dtype

@@ -15,7 +15,7 @@ from lfpae.hardware.budget.front_end import FrontEndPower
 from lfpae.hardware.budget.signals import Signal
 from lfpae.hardware.budget.spread import Drawn, Fixed, Peak, Spread, Unknown
 from lfpae.link.packet import framed_bytes
-from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
+from lfpae.recordings.conditioning import is_broadband
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.synthetic import synthetic_recording
 from lfpae.reports.text import labelled
@@ -47,7 +47,7 @@ def model_line(
     model: Model, recording: Recording | None, settings: Settings, constants: Constants
 ) -> ModelLine:
     """Also gives the raw signal that the model compresses its rate and width, in `constants`."""
-    raw = "raw_broadband" if model.signal.fs_hz > MAX_LFP_FS_HZ else "raw_lfp"
+    raw = "raw_broadband" if is_broadband(model.signal.fs_hz) else "raw_lfp"
     constants.prefer(f"{raw}.sampling.fs_hz", model.signal.fs_hz, "the model's input")
     constants.prefer(f"{raw}.sampling.bits", model.signal.adc_bits, "the model's input")
     notes: list[str] = []

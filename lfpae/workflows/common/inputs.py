@@ -1,6 +1,5 @@
 """Opening what a command is given, and checking that a recording suits a model."""
 
-import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -14,19 +13,20 @@ from lfpae.container.model_folder import Model, is_model_folder
 from lfpae.errors import LfpaeError
 from lfpae.files import PathLike
 from lfpae.progress import log
-from lfpae.recordings.channel_health import health_notes
-from lfpae.recordings.conditioning import to_lfp
+from lfpae.recordings.channel_health import IMPLAUSIBLE, health_notes
+from lfpae.recordings.conditioning import is_at_rate, to_lfp
 from lfpae.recordings.low_pass import low_passed
+from lfpae.recordings.matching import are_unnamed
 from lfpae.recordings.open import open_recording as open_with_options
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Recording, SignalInfo
+from lfpae.recordings.selection import Choice
 from lfpae.recordings.spikeinterface_reader import SpikeInterfaceRecording
 from lfpae.settings import Overrides, Settings, compose_settings
 
 RecordingLike = PathLike | np.ndarray | Recording | SpikeInterfaceRecording
 
-# Two clocks of one nominal rate, and two calibrations of one amplifier, differ by less.
-_RATE_TOLERANCE = 1e-4
+# Two calibrations of one amplifier differ by less.
 _GAIN_TOLERANCE = 0.01
 
 
@@ -54,17 +54,28 @@ def refuse_float_file(reader: LfpzReader) -> None:
 
 
 def open_source(
-    source: RecordingLike, settings: Settings, like: SignalInfo | None = None
+    source: RecordingLike,
+    settings: Settings,
+    like: SignalInfo | None = None,
+    remembered: Choice | None = None,
+    own_scale: bool = False,
 ) -> Recording:
     for path in paths_among(source):
         if is_lfpz(path):
             raise LfpaeError(f"{path} is compressed. Run `lfpae decompress` on it first.")
         if is_model_folder(path):
             raise LfpaeError(f"{path} is a model, and a recording belongs here. Check the order.")
-    recording = open_with_options(source, ReadOptions.from_settings(settings["data"]), like=like)
+    options = ReadOptions.from_settings(settings["data"])
+    recording = open_with_options(source, options, like, remembered, own_scale)
     if isinstance(source, Recording):  # Its channels were looked at when it was opened.
         return recording
     return replace(recording, notes=recording.notes + health_notes(recording))
+
+
+def remembered_channels(train_settings: Settings) -> Choice | None:
+    """The data.channels that a model was, or is being, trained with."""
+    data = train_settings.get("data")
+    return ReadOptions(channels=data.get("channels")).channels if isinstance(data, dict) else None
 
 
 def open_lfp(
@@ -74,15 +85,27 @@ def open_lfp(
     like_name: str = "the model",
     *,
     broadband: bool = False,
+    remembered: Choice | None = None,
+    start: Model | None = None,
 ) -> Recording:
-    """A recording as a codec takes it, with its notes shown. It must agree with `like`."""
-    recording = open_source(source, settings, like)
+    """A recording as a codec takes it, with its notes shown. It must agree with `like`.
+
+    A model to `start` training from chooses only the channels.
+    """
+    if start is None:
+        recording = open_source(source, settings, like, remembered)
+    else:
+        remembered = remembered_channels(start.manifest.get("settings", {}))
+        recording = open_source(source, settings, start.signal, remembered, own_scale=True)
     if not broadband:
-        recording = to_lfp(recording)
+        recording = to_lfp(recording, None if like is None else like.fs_hz)
     if (cutoff_hz := settings.get("model", {}).get("lowpass_hz")) is not None:
         recording = low_passed(recording, cutoff_hz)
     for note in recording.notes:
-        log.info("%s: %s", recording.name, note)
+        if note.startswith(IMPLAUSIBLE):
+            log.warning("Warning: %s: %s", recording.name, note)
+        else:
+            log.info("%s: %s", recording.name, note)
     if like is None:
         return recording
     _refuse_mismatch(recording, like, like_name)
@@ -99,7 +122,8 @@ def open_for_model(source: RecordingLike, settings: Settings, model: Model) -> R
     trained = model.manifest.get("settings", {})
     broadband = model.codec.lossless or takes_broadband(trained)
     settings = settings | {"model": trained.get("model", {})}
-    return open_lfp(source, settings, model.signal, broadband=broadband)
+    remembered = remembered_channels(trained)
+    return open_lfp(source, settings, model.signal, broadband=broadband, remembered=remembered)
 
 
 def with_warning(recording: Recording, warning: str | None) -> Recording:
@@ -118,12 +142,16 @@ def paths_among(*inputs: object) -> list[Path]:
 
 def _refuse_mismatch(recording: Recording, like: SignalInfo, like_name: str) -> None:
     if recording.channels != like.channels:
+        own, lacks = set(recording.info.channel_names), ""
+        if not are_unnamed(like.channel_names) and not are_unnamed(recording.info.channel_names):
+            missing = checks.listing(name for name in like.channel_names if name not in own)
+            lacks = missing and f" It lacks {missing}."
         raise LfpaeError(
             f"{recording.name} has {recording.channels} channels, and {like_name} has "
-            f"{like.channels}. A model serves one channel count: train one for each, or choose "
-            "with data.channels."
+            f"{like.channels}.{lacks} A model serves one channel count: train one for each, or "
+            "choose with data.channels."
         )
-    if not math.isclose(recording.fs_hz, like.fs_hz, rel_tol=_RATE_TOLERANCE):
+    if not is_at_rate(recording, like.fs_hz):
         raise LfpaeError(
             f"{recording.name} is at {recording.fs_hz:g} Hz, and {like_name} is at {like.fs_hz:g} "
             "Hz. Train a model for each rate, or set data.fs= if the file's is wrong."
@@ -133,7 +161,8 @@ def _refuse_mismatch(recording: Recording, like: SignalInfo, like_name: str) -> 
 def _gain_mismatch(info: SignalInfo, like: SignalInfo, like_name: str) -> str | None:
     if info.gain_uv is None or like.gain_uv is None:
         return None
-    apart = np.abs(np.divide(info.gain_uv, like.gain_uv) - 1)
+    # An inverted input gives counts of the same size.
+    apart = np.abs(np.abs(np.divide(info.gain_uv, like.gain_uv)) - 1)
     worst = int(apart.argmax())
     if apart[worst] <= _GAIN_TOLERANCE:
         return None

@@ -15,11 +15,12 @@ import numpy as np
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.progress import log, progress_bar
-from lfpae.recordings.conditioning import MAX_LFP_FS_HZ
-from lfpae.recordings.recording import Recording
+from lfpae.recordings.conditioning import is_broadband
+from lfpae.recordings.counts import unrounded
+from lfpae.recordings.recording import Recording, Segment
 from lfpae.recordings.split import Split, split_in_time
 from lfpae.settings import Settings
-from lfpae.workflows.common.inputs import RecordingLike, open_lfp
+from lfpae.workflows.common.inputs import RecordingLike, open_lfp, remembered_channels
 from lfpae.workflows.common.provenance import fingerprint, saw_part_of
 
 _VALUES_A_READ = 1 << 22
@@ -41,7 +42,10 @@ def open_parts(
 ) -> Parts:
     """The baselines get the same shares of a recording as `lfpae train` gives a model."""
     like_name, like = next(((name, model.signal) for name, model in models.items()), ("", None))
-    open_part = partial(open_lfp, broadband=_are_broadband(models))
+    trained = next((model.manifest.get("settings", {}) for model in models.values()), {})
+    open_part = partial(
+        open_lfp, broadband=_are_broadband(models), remembered=remembered_channels(trained)
+    )
     whole = fitted_on = open_part(source if train is None else train, settings, like, like_name)
     split = split_in_time(fitted_on, settings["data"]["split"])
     warnings = []
@@ -52,8 +56,13 @@ def open_parts(
             warnings.append("train= is the test recording, so the scores flatter the baselines.")
     for name, model in models.items():
         with quietly():
-            notes = open_part(whole, settings, model.signal, name).notes
-        warnings += [note for note in notes if note not in whole.notes]
+            own = open_part(whole, settings, model.signal, name, remembered=None)
+        if (own.info.channel_names, own.fs_hz) != (whole.info.channel_names, whole.fs_hz):
+            raise LfpaeError(
+                f"{name} and {like_name} take the channels in different orders, or at different "
+                "rates, so they cannot share a test part. Compare them in separate runs."
+            )
+        warnings += [note for note in own.notes if note not in whole.notes]
         if saw_part_of(model, whole, split.test.samples):
             warnings.append(f"{name} was trained on the test part, so the scores flatter it.")
     for warning in warnings:
@@ -63,7 +72,7 @@ def open_parts(
 
 def _are_broadband(models: Mapping[str, Model]) -> bool:
     """Whether the models work above the rates of LFP. Then no codec gets a resampled recording."""
-    broadband = [name for name, model in models.items() if model.signal.fs_hz > MAX_LFP_FS_HZ]
+    broadband = [name for name, model in models.items() if is_broadband(model.signal.fs_hz)]
     lfp = [name for name in models if name not in broadband]
     if broadband and lfp:
         raise LfpaeError(
@@ -81,6 +90,8 @@ class _SpooledSegment:
     channels: int
     first: int
     samples: int
+    # What the file held, for scoring.
+    unrounded: Segment
 
     def read(self, start: int, stop: int) -> np.ndarray:
         counts = np.empty((stop - start, self.channels), np.int16)
@@ -98,9 +109,10 @@ def spooled(recording: Recording, folder: Path) -> Iterator[Recording]:
                 file.write(np.ascontiguousarray(counts, np.int16).tobytes())
                 bar.update(len(counts))
         lengths = [segment.samples for segment in recording.segments]
+        parts = zip(lengths, accumulate(lengths), unrounded(recording).segments, strict=True)
         segments = tuple(
-            _SpooledSegment(file, recording.channels, end - length, length)
-            for length, end in zip(lengths, accumulate(lengths), strict=True)
+            _SpooledSegment(file, recording.channels, end - length, length, original)
+            for length, end, original in parts
         )
         yield replace(recording, segments=segments)
 

@@ -15,6 +15,7 @@ from lfpae.metrics.classifier import FOLDS, REPEATS, label_accuracy, usable_tria
 from lfpae.metrics.formulas import json_number
 from lfpae.metrics.scores import ScoreAccumulator
 from lfpae.metrics.spectra import Spectra, SpectrumAccumulator
+from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import Recording
 from lfpae.reports.comparison import Point
 from lfpae.workflows.common.encoding import encode_recording
@@ -31,7 +32,7 @@ class Bench:
         trace_samples = min(math.ceil(_TRACE_SECONDS * test.fs_hz), _MOST_TRACE_SAMPLES)
         self.trace = next(test.chunks(trace_samples)).copy()
         spectra = self._new_spectra()
-        for counts in test.chunks(4096):
+        for counts in unrounded(test).chunks(4096):
             spectra.update(counts, counts)
         self.spectra = spectra.result()
         labels, framed = test.info.labels or (), list(self.spectra.segment_power)
@@ -55,7 +56,7 @@ class Bench:
     def measure(self, model: Model, options: EncodeOptions, identity: dict[str, Any]) -> Point:
         codec, test = model.codec, self.test
         scores, spectra = ScoreAccumulator(test.info.channel_names), self._new_spectra()
-        trace = self.trace[:0]
+        trace, originals = self.trace[:0], unrounded(test).chunks(codec.block_samples)
         decode_s = aside_s = 0.0
 
         def on_block(counts: np.ndarray, payload: bytes) -> None:
@@ -63,6 +64,7 @@ class Bench:
             start = _cpu_seconds()
             decoded = codec.decode_block(payload, len(counts))
             decode_s += _cpu_seconds() - start
+            counts = next(originals) if test.rounded else counts
             scores.update(counts, decoded)
             spectra.update(counts, decoded)
             if missing := len(self.trace) - len(trace):

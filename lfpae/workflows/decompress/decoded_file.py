@@ -16,6 +16,7 @@ from lfpae.container.model_folder import ModelLike, load_integer_model, require_
 from lfpae.errors import LfpaeError
 from lfpae.files import PathLike
 from lfpae.recordings.recording import Recording
+from lfpae.recordings.selection import stored_columns, with_channels
 from lfpae.workflows.common.inputs import refuse_float_file
 
 
@@ -64,7 +65,8 @@ class DecodedFile:
     def recording(self) -> Recording:
         header = self.header
         segments = (_Segment(self, *numbered) for numbered in enumerate(header.segment_samples))
-        return Recording(tuple(segments), header.signal, self.path.name, header.notes)
+        coded = Recording(tuple(segments), header.signal, self.path.name, header.notes)
+        return with_channels(coded, stored_columns(header.signal))
 
     def read(self, segment: int, start: int, stop: int) -> np.ndarray:
         """(stop − start, channels) int16, in an array of the caller's own."""

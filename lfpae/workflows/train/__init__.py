@@ -119,7 +119,7 @@ def _plan(sources: Sequence[Any], out: Path, settings: Settings, *, writes: bool
     refuse_overwriting_input(out, paths_among(*sources, init))
     if writes:
         check_output_folder(out, settings["overwrite"], MANIFEST, MANIFEST_SIGNATURE)
-    recordings = open_alike(sources, settings)
+    recordings = open_alike(sources, settings, init)
     if init is not None:
         refuse_other_channels(init, recordings[0])
     splits = training_splits(recordings, settings)

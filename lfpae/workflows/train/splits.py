@@ -5,11 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 from lfpae import checks
+from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split, split_in_time, time_span
 from lfpae.settings import Settings
-from lfpae.workflows.common.inputs import RecordingLike, open_lfp, takes_broadband
+from lfpae.workflows.common.inputs import (
+    RecordingLike,
+    open_lfp,
+    remembered_channels,
+    takes_broadband,
+)
 
 # At a low sampling rate, data.min_seconds alone would leave too few windows to validate on.
 _LEAST_CALIBRATION_WINDOWS = 64
@@ -64,13 +70,19 @@ def _checked(fraction: Any) -> float:
     return float(fraction)
 
 
-def open_alike(sources: Sequence[RecordingLike], settings: Settings) -> list[Recording]:
+def open_alike(
+    sources: Sequence[RecordingLike], settings: Settings, init: Model | None = None
+) -> list[Recording]:
+    """Each with the channels of the first, in its order, or in that of `init`."""
     if not sources:
         raise LfpaeError("There is nothing to train on. Give at least one recording.")
-    broadband = takes_broadband(settings)
-    first = open_lfp(sources[0], settings, broadband=broadband)
+    broadband, chosen = takes_broadband(settings), remembered_channels(settings)
+    first = open_lfp(sources[0], settings, broadband=broadband, start=init)
     like = first.info, first.name
-    return [first, *(open_lfp(rest, settings, *like, broadband=broadband) for rest in sources[1:])]
+    rest = (
+        open_lfp(s, settings, *like, broadband=broadband, remembered=chosen) for s in sources[1:]
+    )
+    return [first, *rest]
 
 
 def joined_split(splits: Sequence[Split]) -> Split:
@@ -82,7 +94,9 @@ def _joined(parts: Sequence[Recording]) -> Recording:
     synthetic = any(part.info.synthetic for part in parts)
     return Recording(
         segments=tuple(segment for part in parts for segment in part.segments),
-        info=replace(parts[0].info, labels=None, stacked=False, synthetic=synthetic),
+        info=replace(
+            parts[0].info, labels=None, stacked=False, stored_order=None, synthetic=synthetic
+        ),
         name=" + ".join(part.name for part in parts),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         rounded=any(part.rounded for part in parts),

@@ -33,13 +33,13 @@ def cut(path, bytes_lost):
     path.write_bytes(path.read_bytes()[:-bytes_lost])
 
 
-def write_blackrock(path, blocks, ids=(1, 2, 3), period=30, ptp=False):
+def write_blackrock(path, blocks, ids=(1, 2, 3), period=30, ptp=False, labels=None):
     """`blocks` are (timestamp, counts), at 0.25 µV a count. With `ptp`, timestamps are in ns."""
     start = (b"BRSMPGRP", 3, 0) if ptp else (b"NEURALCD", 2, 3)
     clock = 10**9 if ptp else 30_000
     data = [struct.pack("<8sBBI272xII16xI", *start, 314 + 66 * len(ids), period, clock, len(ids))]
     for number in ids:
-        label = f"elec{number}".encode() + b"\0\xfe"
+        label = (labels or {}).get(number, f"elec{number}").encode() + b"\0\xfe"
         ranges = (-32764, 32764, -8191, 8191)
         data.append(struct.pack("<2sH16s2x4h16s20x", b"CC", number, label, *ranges, b"uV"))
     for timestamp, counts in blocks:
@@ -55,15 +55,18 @@ def _qt(text):
     return struct.pack("<I", 2 * len(text)) + text.encode("utf-16-le")
 
 
-def write_intan(path, counts, times=None, layout="single"):
-    """At 20 kS/s, with one analog input that holds the first channel's counts."""
+def write_intan(path, counts, times=None, layout="single", dc=None):
+    """At 20 kS/s, with one analog input that holds the first channel's counts.
+
+    `dc` is the DC amplifier's counts, for a .rhs.
+    """
     rhs, (samples, channels) = path.suffix == ".rhs", counts.shape
     names = [f"A-{index:03}" for index in range(channels)]
     if rhs:
         header = struct.pack("<Ihhf60x", 0xD69127AC, 3, 0, 20_000) + _qt("") * 3
     else:
         header = struct.pack("<Ihhf36x", 0xC6912702, 3, 0, 20_000) + _qt("") * 3
-    header += bytes(4) + _qt("n/a") + struct.pack("<h", 1)
+    header += struct.pack("<hh", dc is not None, 0) + _qt("n/a") + struct.pack("<h", 1)
     header += _qt("Port A") + _qt("A") + struct.pack("<3h", 1, channels + 1, channels)
     for name, kind in [*((name, 0) for name in names), ("ANALOG-IN-1", 3)]:
         header += _qt(name) * 2 + struct.pack("<4h", 0, 0, kind, 1) + bytes(22 if rhs else 20)
@@ -71,7 +74,7 @@ def write_intan(path, counts, times=None, layout="single"):
     unsigned = (counts.astype(int) + 32768).astype("<u2")
     if layout == "single":
         stimulus = [np.zeros_like(unsigned)] if rhs else []
-        table = np.hstack([unsigned, *stimulus, unsigned[:, :1]])
+        table = np.hstack([unsigned, *([] if dc is None else [dc]), *stimulus, unsigned[:, :1]])
         blocks = (slice(first, first + 128) for first in range(0, samples, 128))
         header += b"".join(times[at].tobytes() + table[at].T.tobytes() for at in blocks)
     else:
@@ -189,6 +192,41 @@ def write_edf(path, counts, signals=None, file_type=pyedflib.FILETYPE_EDFPLUS):
             for column, (_, _, rate) in zip(counts.T, signals, strict=True)
         ]
         writer.writeSamples(columns, digital=True)
+    return path
+
+
+def patch_edf(path, signal, **fields):
+    """Overwrites fields of one signal's header, with spaces after them."""
+    widths = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8}
+    widths |= {"digital_low": 8, "digital_high": 8}
+    data, start = bytearray(path.read_bytes()), 256
+    for field, width in widths.items():
+        if field in fields:
+            at = start + signal * width
+            data[at : at + width] = fields[field].ljust(width)
+        start += width * int(data[252:256])
+    path.write_bytes(data)
+    return path
+
+
+def write_labelled_edf(path, counts, labels, unit="uV"):
+    return write_edf(path, counts, [(label, unit, 100) for label in labels])
+
+
+def write_brainvision(path, numbers, channels, markers=(), orientation="MULTIPLEXED"):
+    """At 500 Hz. `channels` are (name, resolution, unit), and `markers` start segments."""
+    kind = {"int16": "INT_16", "float32": "IEEE_FLOAT_32"}[numbers.dtype.name]
+    (numbers if orientation == "MULTIPLEXED" else numbers.T).tofile(path.with_suffix(".eeg"))
+    common = ["[Common Infos]", "Codepage=UTF-8", f"DataFile={path.stem}.eeg"]
+    lines = ["Brain Vision Data Exchange Header File Version 1.0", *common]
+    lines += [f"MarkerFile={path.stem}.vmrk", "DataFormat=BINARY", f"DataOrientation={orientation}"]
+    lines += [f"NumberOfChannels={len(channels)}", "SamplingInterval=2000", "[Binary Infos]"]
+    lines += [f"BinaryFormat={kind}", "[Channel Infos]"]
+    lines += [f"Ch{n}={a},,{b},{c}" for n, (a, b, c) in enumerate(channels, 1)]
+    path.write_text("\n".join(lines) + "\n", "utf-8")
+    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "[Marker Infos]"]
+    lines += [f"Mk{n}=New Segment,,{at + 1},1,0" for n, at in enumerate((0, *markers), 1)]
+    path.with_suffix(".vmrk").write_text("\n".join(lines) + "\n")
     return path
 
 

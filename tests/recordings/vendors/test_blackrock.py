@@ -36,9 +36,10 @@ def test_analog_inputs_among_electrodes_are_left_out(shared_data, tmp_path, read
     path = shared_data / "formats/blackrock-ns3/test_NEURALCD_raw.ns3"
     data = bytearray(path.read_bytes())
     data[316:318] = (130).to_bytes(2, "little")  # the first channel's id
+    data[318:324] = b"force\0"
     (tmp_path / "a.ns3").write_bytes(data)
     recording = open_recording(tmp_path / "a.ns3")
-    assert "elec0" in recording.notes[1]
+    assert "force" in recording.notes[1]
     np.testing.assert_array_equal(read_all(recording), read_all(open_recording(path))[:, 1:])
 
 

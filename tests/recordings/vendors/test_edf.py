@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pyedflib
 import pytest
@@ -75,3 +77,39 @@ def test_a_micro_sign_or_an_unclosed_header(tmp_path, old, new):
 def test_a_damaged_header_names_the_field(tmp_path):
     with pytest.raises(LfpaeError, match=r"a\.edf cannot be read.*Physical Minimum"):
         open_recording(changed(rigs.write_edf(tmp_path / "a.edf", COUNTS), b"-300", b"-3x0"))
+
+
+def test_without_units_each_channel_keeps_its_range(tmp_path):
+    path = rigs.write_labelled_edf(tmp_path / "a.edf", COUNTS[:, :2], "AB", unit="")
+    recording = open_recording(rigs.patch_edf(path, 1, low=b"-3000", high=b"5000"))
+    physical = (COUNTS[:, :2].astype(int) + 32768) * 800 / 65535 - 300
+    np.testing.assert_allclose(microvolts_of(recording), physical * [1, 10])
+    assert "no stated unit" in notes_of(recording)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"digital_high": b"-32768"}, {"high": b"-300"}, {"low": b""}, {"label": b"Mark", "low": b"x"}],
+)
+def test_a_channel_without_a_range_is_left_out(tmp_path, fields):
+    expected = microvolts_of(open_recording(path := rigs.write_edf(tmp_path / "a.edf", COUNTS)))
+    recording = open_recording(rigs.patch_edf(path, 1, **fields))
+    np.testing.assert_array_equal(microvolts_of(recording), np.delete(expected, 1, axis=1))
+    assert ("Mark" if "label" in fields else "hold no signal: G1") in notes_of(recording)
+
+
+@pytest.mark.parametrize("padding", [b"\0", b"\xff", b"\t"])
+def test_padding_need_not_be_spaces(tmp_path, padding):
+    clean = open_recording(path := rigs.write_edf(tmp_path / "a.edf", COUNTS))
+    data = path.read_bytes()
+    path.write_bytes(re.sub(rb" (?!Annot)", padding, data[:1792]) + data[1792:])
+    assert open_recording(path).info == clean.info
+
+
+def test_bdf_keeps_every_step_beside_large_offsets(tmp_path):
+    numbers = COUNTS + np.array([5_000_000, -7_000_000, 0, 123_456, 40_000])
+    recording = open_recording(
+        rigs.write_edf(tmp_path / "a.bdf", numbers, None, pyedflib.FILETYPE_BDFPLUS)
+    )
+    assert not recording.rounded
+    np.testing.assert_array_equal(counts_of(recording) + recording.info.stored_offset, numbers)

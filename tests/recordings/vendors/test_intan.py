@@ -87,3 +87,28 @@ def test_missing_files_are_named(tmp_path):
         file.unlink()
     with pytest.raises(LfpaeError, match=r"only a header\. Put amplifier\.dat"):
         open_recording(tmp_path)
+
+
+@pytest.mark.parametrize("layout", ["single", "channels"])
+def test_the_dc_amplifier_inverts(tmp_path, layout):
+    dc = (noise(256) // 8 + 512).astype("<u2")
+    path = rigs.write_intan(tmp_path / "info.rhs", noise(256), layout=layout, dc=dc)
+    options = ReadOptions(stream="dcamplifier")
+    if layout == "channels":
+        for index, column in enumerate(dc.T):
+            column.tofile(path := tmp_path / f"dc-A-{index:03}.dat")
+        options = ReadOptions()
+    found = microvolts_of(open_recording(path, options))
+    np.testing.assert_allclose(found, (dc - 512.0) * -19_230, atol=1e-3)
+
+
+def test_the_low_band_has_its_own_rate(tmp_path):
+    times = np.arange(1024) + (np.arange(1024) >= 640) * 128
+    rigs.write_intan(tmp_path / "info.rhd", noise(1024), times, layout="signals")
+    (low := noise(64, seed=1)).tofile(path := tmp_path / "lowpass.dat")
+    assert open_recording(tmp_path).fs_hz == 20_000
+    for given in (path, tmp_path):
+        recording = open_recording(given)
+        assert (recording.fs_hz, lengths_of(recording)) == (1250, [40, 24])
+        np.testing.assert_allclose(microvolts_of(recording), low * 0.195)
+        (tmp_path / "amplifier.dat").unlink(missing_ok=True)

@@ -77,3 +77,24 @@ def test_channels_are_never_read_out_of_step(tmp_path, lost):
             open_recording(tmp_path)
     else:
         np.testing.assert_array_equal(counts_of(open_recording(tmp_path)), COUNTS[512:])
+
+
+@pytest.mark.parametrize("name", ["CSC0", "CSC9"])
+@pytest.mark.parametrize("delay_us", [-3984, 484])
+def test_a_filter_delay_is_named_and_read_in_step(tmp_path, name, delay_us):
+    times = 10**6 + np.arange(6) * 16_000
+    rigs.write_neuralynx(tmp_path, COUNTS, times, fs=32_000)
+    rigs.write_neuralynx(tmp_path, COUNTS[512:, :1], times[1:] + delay_us, fs=32_000, name=name)
+    recording = open_recording(tmp_path, ReadOptions(channels=["CSC1", name]))
+    np.testing.assert_array_equal(counts_of(recording), COUNTS[512:, [0, 0]])
+    assert f"{abs(delay_us) / 1e3} ms" in notes_of(recording)
+
+
+@pytest.mark.parametrize(
+    ("header_hz", "true_hz"), [(27_789, 1e6 / 35), (2000, 1990), (32_000, 2000)]
+)
+def test_timestamps_that_steadily_disagree_give_the_rate(tmp_path, header_hz, true_hz):
+    times = np.arange(20) * 512e6 / true_hz + (np.arange(20) >= 15) * 10**6
+    recording = open_recording(rigs.write_neuralynx(tmp_path, noise(10_240), times, fs=header_hz))
+    assert recording.fs_hz == pytest.approx(true_hz, rel=1e-6)
+    assert lengths_of(recording) == [7680, 2560] and "jitter" not in notes_of(recording)

@@ -72,3 +72,19 @@ def test_a_renamed_pair_with_notes_in_another_encoding(tmp_path):
     meta = path.with_suffix(".meta").rename(tmp_path / "a.meta")
     meta.write_bytes(meta.read_bytes() + "userNotes=300 µm\n".encode("cp1252"))
     assert open_recording(path.rename(tmp_path / "a.bin")).channels == 3
+
+
+def test_gates_may_differ_by_their_clocks_calibration(tmp_path):
+    for gate, rate in enumerate((2500.03, 2499.97)):
+        rigs.write_spikeglx(tmp_path, COUNTS, "imec0.lf", f"a_g{gate}_t0", imSampRate=rate)
+    assert lengths_of(open_recording(tmp_path)) == [200, 200]
+
+
+def test_catgts_output_stands_for_the_files_that_it_joined(tmp_path):
+    for number, take in enumerate(("g0_t0", "g0_t1", "g0_t2", "g1_t0")):
+        rigs.write_spikeglx(tmp_path, COUNTS + number, take=f"a_{take}")
+    joined = np.concatenate([COUNTS, COUNTS + 1])
+    rigs.write_spikeglx(tmp_path / "catgt_a_g0", joined, take="a_g0_tcat", catTVals="0,1")
+    recording = open_recording(tmp_path)
+    assert lengths_of(recording) == [400, 200, 200]
+    np.testing.assert_array_equal(counts_of(recording)[::200, 0] - COUNTS[0, 0], [0, 1, 2, 3])
