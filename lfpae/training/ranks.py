@@ -10,6 +10,7 @@ import logging
 import os
 import pickle
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -63,22 +64,29 @@ def _remote(job: FitJob) -> FitJob:
     return replace(job, **parts)
 
 
+def _loopback() -> dict[str, str]:
+    """Defaults that keep the ranks off the network, where the system names such an interface."""
+    with suppress(OSError):
+        for _, name in socket.if_nameindex():
+            if name in ("lo", "lo0"):
+                return {"GLOO_SOCKET_IFNAME": name, "NCCL_SOCKET_IFNAME": name}
+    return {}
+
+
 def _start(rank: int, count: int, inbox: _Inbox) -> subprocess.Popen[bytes]:
     import torch
 
-    loopback = "lo0" if sys.platform == "darwin" else "lo"
     process = subprocess.Popen(
         [sys.executable, "-P", "-c", "from lfpae.training.rank_process import main; main()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ
+        env=_loopback()
+        | os.environ
         | {
             # With this set, Lightning takes the processes as already launched.
             "LOCAL_RANK": str(rank),
             "NODE_RANK": "0",
             "TORCH_CPP_LOG_LEVEL": os.environ.get("TORCH_CPP_LOG_LEVEL", "ERROR"),
-            "GLOO_SOCKET_IFNAME": loopback,
-            "NCCL_SOCKET_IFNAME": loopback,
             "OMP_NUM_THREADS": str(max(torch.get_num_threads() // count, 1)),
             "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
         },

@@ -1,4 +1,6 @@
 import os
+import socket
+import subprocess
 
 import numpy as np
 import pytest
@@ -55,4 +57,22 @@ def test_an_error_in_one_rank_ends_all_and_keeps_the_checkpoint(tmp_path):
 def test_a_batch_that_does_not_split_is_refused(tmp_path):
     job = small_job(tmp_path, *DENSE, "trainer.devices=3")
     with pytest.raises(LfpaeError, match=r"Use trainer\.batch_size=18"):
+        fit_on_devices(rank_fits.watched, job, typed(job), [])
+
+
+@pytest.mark.parametrize(
+    ("own", "interface", "expected"),
+    [("ib0", "lo", "ib0"), (None, "lo0", "lo0"), (None, "x", None)],
+)
+def test_the_loopback_is_only_a_default(tmp_path, monkeypatch, own, interface, expected):
+    def launch(*_, env, **__):
+        raise LookupError(env.get("GLOO_SOCKET_IFNAME"))
+
+    job = small_job(tmp_path / "two", *DENSE, *QUICK, *ON_CPU, "trainer=ddp")
+    monkeypatch.delenv("GLOO_SOCKET_IFNAME", raising=False)
+    if own:
+        monkeypatch.setenv("GLOO_SOCKET_IFNAME", own)
+    monkeypatch.setattr(socket, "if_nameindex", lambda: [(1, interface)])
+    monkeypatch.setattr(subprocess, "Popen", launch)
+    with pytest.raises(LookupError, match=f"^{expected}$"):
         fit_on_devices(rank_fits.watched, job, typed(job), [])

@@ -4,7 +4,9 @@ import hashlib
 import io
 import ipaddress
 import json
+import os
 import re
+import shutil
 import socket
 import threading
 import zipfile
@@ -337,3 +339,17 @@ def test_a_papers_experiment_runs_on_indy(host, broadband, tmp_path):
     assert train_briefly(file, "dense_ae_sstd_paper", tmp_path / "model") == [(2753, 344, 344)]
     scored = lfpae.evaluate(tmp_path / "model", file, settings={"data.stop_s": 0.2}).to_json()
     assert sum("Low-passed at 300 Hz" in note for note in scored["notes"]) == 1
+
+
+def test_a_finished_download_is_not_copied(host, contents, tmp_path, monkeypatch):
+    def rename_as_windows_does(source, target, rename=os.rename):
+        if os.path.lexists(target):
+            raise FileExistsError(target)
+        rename(source, target)
+
+    monkeypatch.setattr(os, "rename", rename_as_windows_does)
+    monkeypatch.setattr(shutil, "copyfile", lambda *_, **__: pytest.fail("it was copied"))
+    host.publish_record(contents[NS2])
+    host.files[INDY] = contents[NS2]
+    lfpae.fetch("indy", tmp_path)
+    assert held(tmp_path) == {"indy 1.nwb": contents[NS2]}
