@@ -27,7 +27,7 @@ class StageSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class TrainerSettings(StageSettings):
-    batch_size: Annotated[int, between(_LEAST_BATCH)]
+    batch_size: Annotated[int, between(_LEAST_BATCH, 2**24)]
     gradient_clip: Annotated[float, between(0)]
     max_steps: Steps | None
     checkpoint_steps: Count

@@ -34,6 +34,8 @@ from lfpae.training.scoring import network_sndr_db
 from lfpae.training.user_code import blaming
 from lfpae.training.windows import WindowPool
 
+# For a device: 2 GB as floats, and a network's activations are many times that.
+_MOST_BATCH_VALUES = 1 << 29
 _VALIDATION_VALUES = 3_000_000
 _LOGGED_STEPS = 10
 
@@ -69,11 +71,20 @@ class Stages:
         self._folder, self._settings = job.work_folder, settings.trainer
         self._devices = Devices(settings.devices, settings.trainer.accelerator)
         self._devices.check_present()
+        self._check_batch(window_samples * job.train.channels)
         max_mb = settings.data.max_train_mb
         self.train = WindowPool.read(job.train, window_samples, max_mb, "training")
         self.validation = WindowPool.read(job.validation, window_samples, max_mb / 8, "validation")
         self._epoch_windows = job.train.samples // window_samples
         torch.manual_seed(self.seed)
+
+    def _check_batch(self, values_a_crop: int) -> None:
+        size, most = self._settings.batch_size, _MOST_BATCH_VALUES // values_a_crop
+        if size > most * self._devices.count:
+            raise LfpaeError(
+                f"trainer.batch_size={size} makes batches of {4e-9 * size * values_a_crop:.3g} GB. "
+                f"Use {most * self._devices.count} at most."
+            )
 
     def schedule(self, name: str, stage: StageSettings) -> Schedule:
         batch_size, cap = self._settings.batch_size, self._settings.max_steps
@@ -133,6 +144,7 @@ class Stages:
     def run(self, module: StageModule, *, mixed: bool = False, samples: int | None = None) -> None:
         """Train `module` in place on crops of `samples`; `mixed` allows bfloat16."""
         if module.schedule.steps:
+            self._check_batch((samples or self.window_samples) * self.train.counts.shape[1])
             self.history += self._train(module, mixed, samples or self.window_samples)
         module.cpu().eval()
 

@@ -173,3 +173,9 @@ def test_a_model_at_a_wrong_headers_rate_still_takes_the_file(signal, save, fit,
 def test_a_wrong_unit_draws_a_warning(signal, save, fit, caplog, gain_uv, size):
     fit(save("a", signal, gain_uv=gain_uv))
     assert any(size in each.message and each.levelname == "WARNING" for each in caplog.records)
+
+
+@pytest.mark.parametrize("size", [10**9, 10**7])
+def test_a_batch_beyond_any_memory_is_refused(synthetic_npy, tmp_path, size):
+    with pytest.raises(LfpaeError, match=r"trainer\.batch_size"):
+        lfpae.train(synthetic_npy, tmp_path / "model", settings={"trainer.batch_size": size})
