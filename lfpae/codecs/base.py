@@ -1,7 +1,7 @@
 """The one interface behind every learned and classical codec."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Protocol, Self, TypedDict
 
@@ -153,6 +153,13 @@ class Codec(ABC):
             return self.encode_block(counts[sent_windows * self.window_samples :])
 
         return encode
+
+    def encode_blocks(
+        self, blocks: Iterable[np.ndarray], options: EncodeOptions
+    ) -> Iterator[tuple[np.ndarray, EncodedBlock]]:
+        """Each of a recording's blocks with its packets. A codec may take short ones together."""
+        encode = self.start_encoding(options)
+        return ((counts, encode(counts)) for counts in blocks)
 
     def start_decoding(self) -> PacketDecoder:
         """A decoder for the packets of one chain, in order."""

@@ -6,7 +6,7 @@ out once, and move nothing. Results are stored a channel at a time, which gives 
 rescaling long runs whatever the shapes. An operation with no fast path goes to the interpreter.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -187,6 +187,15 @@ class Executor:
             whole.clipped_inputs - earlier.clipped_inputs,
             whole.clipped_activations - earlier.clipped_activations,
         )
+
+    def run_blocks(self, blocks: Sequence[np.ndarray]) -> list[Result]:
+        """As `run` on each, but faster for short blocks. Only the sums of clipping are the same."""
+        if self._delays or len(blocks) == 1:
+            return [self.run(windows) for windows in blocks]
+        whole, ends = self._run(np.concatenate(blocks)), np.cumsum([*map(len, blocks)])
+        first, *rest = np.split(whole.output, ends[:-1])
+        clipped = whole.clipped_inputs, whole.clipped_activations
+        return [Result(first, *clipped), *(Result(output, 0, 0) for output in rest)]
 
     def _run(self, windows: np.ndarray) -> Result:
         steps, output_rows, size = self._plan

@@ -1,10 +1,12 @@
 """An array as a source: which axis is which, and where its segments lie."""
 
+import mmap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -35,7 +37,7 @@ class ArraySlice:
         array = self.open_array()
         if self.trial is not None:
             axis, index = self.trial
-            array = np.moveaxis(array, (axis, self.time_axis), (0, 1))[index]
+            array = array.transpose(axis, self.time_axis, 3 - axis - self.time_axis)[index]
         else:
             array = array[:, None] if array.ndim == 1 else np.moveaxis(array, self.time_axis, 0)
         return np.array(array[self.first + start : self.first + stop], order="C")
@@ -54,15 +56,11 @@ class FileArray:
     def map(self) -> np.ndarray:
         """A new map each time: the pages of one that is kept would count as resident memory."""
         try:
-            return np.memmap(
-                self.path,
-                self.dtype,
-                "r",
-                self.offset_bytes,
-                self.shape,
-                "F" if self.fortran else "C",
-            )
-        except (OSError, ValueError) as error:
+            with self.path.open("rb") as file:  # np.memmap takes longer than a short read.
+                pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            order: Literal["C", "F"] = "F" if self.fortran else "C"
+            return np.ndarray(self.shape, self.dtype, pages, self.offset_bytes, order=order)
+        except (OSError, ValueError, TypeError) as error:
             raise LfpaeError(
                 f"{self.path.name} can no longer be read ({error}). Was it moved or changed?"
             ) from error

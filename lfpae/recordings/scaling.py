@@ -148,27 +148,40 @@ def _losses(survey: _Survey, scale: CountScale, names: Sequence[str]) -> Iterato
             yield loss.format(listing(compress(names, marked)))
 
 
+def _finite_chunks(
+    source: Source, name: str, place: Callable[[int, int, int], str]
+) -> Iterator[np.ndarray]:
+    """Short segments are joined, as each chunk costs a sort of all the levels so far."""
+    size, held, waiting = max(1, _SURVEY_VALUES // source.channels), 0, []
+    for index, segment in enumerate(source.segments):
+        for start in range(0, segment.samples, size):
+            chunk = segment.read(start, min(start + size, segment.samples))
+            if not np.isfinite(chunk).all():
+                row, channel = np.argwhere(~np.isfinite(chunk))[0].tolist()
+                where = place(index, start + row, channel)
+                raise LfpaeError(f"{name} holds {chunk[row, channel]} at {where}. {CURE}")
+            waiting.append(chunk)
+            if (held := held + len(chunk)) >= size:
+                yield np.concatenate(waiting)
+                held, waiting = 0, []
+    if waiting:
+        yield np.concatenate(waiting)
+
+
 def _survey(source: Source, name: str, place: Callable[[int, int, int], str]) -> _Survey:
-    size = max(1, _SURVEY_VALUES // source.channels)
     samples = sum(segment.samples for segment in source.segments)
     lows, highs, totals = (np.full(source.channels, start) for start in (math.inf, -math.inf, 0.0))
     levels: np.ndarray | None = np.empty(0, source.dtype)
     whole = True
     with progress_bar(f"Checking {name}", samples) as bar:
-        for index, segment in enumerate(source.segments):
-            for start in range(0, segment.samples, size):
-                chunk = segment.read(start, min(start + size, segment.samples))
-                if not np.isfinite(chunk).all():
-                    row, channel = np.argwhere(~np.isfinite(chunk))[0].tolist()
-                    where = place(index, start + row, channel)
-                    raise LfpaeError(f"{name} holds {chunk[row, channel]} at {where}. {CURE}")
-                lows, highs = np.minimum(lows, chunk.min(0)), np.maximum(highs, chunk.max(0))
-                totals += chunk.sum(0, dtype=np.float64)
-                whole = whole and (chunk.dtype.kind != "f" or np.array_equal(chunk, chunk.round()))
-                if levels is not None:
-                    levels = np.union1d(levels, chunk)
-                    levels = levels if len(levels) <= 1 << 16 else None
-                bar.update(len(chunk))
+        for chunk in _finite_chunks(source, name, place):
+            lows, highs = np.minimum(lows, chunk.min(0)), np.maximum(highs, chunk.max(0))
+            totals += chunk.sum(0, dtype=np.float64)
+            whole = whole and (chunk.dtype.kind != "f" or np.array_equal(chunk, chunk.round()))
+            if levels is not None:
+                levels = np.union1d(levels, chunk)
+                levels = levels if len(levels) <= 1 << 16 else None
+            bar.update(len(chunk))
     # Beyond this, a float64 skips whole numbers.
     whole = whole and max(-lows.min(), highs.max()) < 2**53
     return _Survey(lows, highs, totals / samples, levels, whole)

@@ -1,5 +1,6 @@
 """Lazy spans of a recording, and the split in time that is built on them."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
@@ -38,7 +39,9 @@ def time_span(recording: Recording, start: int, stop: int) -> Recording:
             f"Choose one within 0 to {recording.samples:,}."
         )
     kept: dict[int, Segment] = {}
-    for index, (begin, end) in enumerate(pairwise(_boundaries(recording))):
+    boundaries = _boundaries(recording)
+    for index in range(bisect_right(boundaries, start) - 1, bisect_left(boundaries, stop)):
+        begin, end = boundaries[index : index + 2]
         low, high = max(start, begin), min(stop, end)
         if low < high:
             segment = recording.segments[index]

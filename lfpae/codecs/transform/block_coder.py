@@ -8,7 +8,7 @@ import numpy as np
 
 from lfpae.codecs.transform.coefficient_model import TRAINED_STEP, CoefficientModel
 from lfpae.codecs.transform.contexts import Memory, new_memory, new_scratch
-from lfpae.codecs.transform.window_coder import TRACE_FIELDS, Windows, code_windows
+from lfpae.codecs.transform.window_coder import TRACE_FIELDS, Windows, code_apart, code_windows
 from lfpae.entropy.levels import MOST_BYTES_A_LEVEL
 from lfpae.entropy.range_coder import new_state
 from lfpae.errors import LfpaeError
@@ -60,6 +60,20 @@ class BlockCoder:
             self.model, new_state(reading=False), data, self.memory, self._scratch, windows
         )
         return [data[a:b].tobytes() for a, b in pairwise([0, *windows.ends])], windows
+
+    def encode_apart(self, blocks: np.ndarray, traced: bool) -> Windows:
+        """(blocks, windows, coefficients), each block from a restart, for a fit.
+
+        The packets are not kept, and `ends` count from the start of each block.
+        """
+        flat = blocks.reshape(-1, self._count)
+        windows = self._windows(flat, np.empty((len(flat), self._rows, 0)), TRAINED_STEP, traced)
+        data = np.empty(
+            MOST_BYTES_A_LEVEL * blocks.shape[1] * (self._count + self._rows + 1), np.uint8
+        )
+        state = new_state(reading=False)
+        code_apart(self.model, state, data, self.memory, self._scratch, windows, blocks.shape[1])
+        return windows
 
     def decode(self, payload: bytes, count: int) -> Windows:
         """`payload` must be exactly `count` packets. Of `rows`, only the spilled are set."""

@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -38,6 +38,8 @@ from lfpae.integer.storage import graph_from_stored, graph_to_stored
 MAX_BLOCK_WINDOWS = 16
 _CODER_PREFIX = "coder/"
 
+_MOST_GROUPED = 64
+
 
 @dataclass(frozen=True)
 class TransformDesign:
@@ -55,6 +57,20 @@ class TransformFacts(CodecFacts, total=False):
     coefficients: int
     band_rows: list[int]
     band_components: list[int]
+
+
+def _in_groups(blocks: Iterable[np.ndarray], samples: int) -> Iterator[list[np.ndarray]]:
+    """Each ends with a full block, or once it holds several blocks' worth of `samples`."""
+    group: list[np.ndarray] = []
+    held = 0
+    for counts in blocks:
+        group.append(counts)
+        held += len(counts)
+        if len(counts) == samples or held >= 4 * samples or len(group) == _MOST_GROUPED:
+            yield group
+            group, held = [], 0
+    if group:
+        yield group
 
 
 class TransformCodec(GraphCodec):
@@ -116,6 +132,19 @@ class TransformCodec(GraphCodec):
             return EncodedBlock(tuple(packets), result.clipped_inputs, result.clipped_activations)
 
         return encode
+
+    def encode_blocks(
+        self, blocks: Iterable[np.ndarray], options: EncodeOptions
+    ) -> Iterator[tuple[np.ndarray, EncodedBlock]]:
+        """The graph takes nearly as long for one window as for many, so short blocks go as one."""
+        packet_coder, block = self.packet_coder(options), self.new_block()
+        for group in _in_groups(blocks, self.block_samples):
+            windows = [to_windows(counts, self.window_samples) for counts in group]
+            for counts, result in zip(group, self.executor.run_blocks(windows), strict=True):
+                outputs = result.output.reshape(len(result.output), -1)
+                packets = tuple(packet_coder.encode(block.restart(), outputs, len(counts)))
+                clipped = result.clipped_inputs, result.clipped_activations
+                yield counts, EncodedBlock(packets, *clipped)
 
     def encode_block(self, counts: np.ndarray) -> EncodedBlock:
         return self.start_encoding(EncodeOptions())(counts)

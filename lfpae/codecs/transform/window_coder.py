@@ -259,3 +259,25 @@ def code_windows(
         windows.ends[w] = state[POSITION]
         memory.counters[0] += 1
         memory.counters[1] = index - TRAINED_STEP
+
+
+@kernel
+def code_apart(
+    model: CoefficientModel,
+    state: np.ndarray,
+    data: np.ndarray,
+    memory: Memory,
+    scratch: Scratch,
+    w: Windows,
+    length: int,
+) -> None:
+    """Blocks of `length` windows, each from a restart. A call from Python for each costs more."""
+    for a in range(0, len(w.steps), length):
+        b = a + length
+        for array in memory:
+            array[:] = 0
+        state[:] = 0
+        arrays = w.coefficients[a:b], w.rows[a:b], w.steps[a:b], w.decoded[a:b], w.spilled[a:b]
+        code_windows(
+            model, state, data, memory, scratch, Windows(*arrays, w.ends[a:b], w.trace[a:b])
+        )

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.transform.codec import TransformCodec
 from lfpae.codecs.transform.coefficient_model import CoefficientModel
 from lfpae.codecs.transform.decoding import decoder_input
@@ -117,9 +118,9 @@ def refine_smoother(
 
 def sent_coefficients(codec: TransformCodec, blocks: np.ndarray) -> tuple[Tensor, Tensor]:
     """(windows, coefficients) as they are decoded, and an example of the decoder's whole input."""
-    sent = []
-    for block in blocks:
-        payload = codec.encode_block(block.reshape(-1, codec.channels)).payload
-        windows = codec.new_block().decode(payload, len(block))
+    sent, coder = [], codec.new_block()
+    flat = blocks.reshape(len(blocks), -1, codec.channels)
+    for _, encoded in codec.encode_blocks(flat, EncodeOptions()):
+        windows = coder.restart().decode(encoded.payload, blocks.shape[1])
         sent.append(windows.decoded)
     return torch.from_numpy(np.concatenate(sent)), torch.from_numpy(decoder_input(windows))

@@ -31,11 +31,14 @@ from lfpae.training.transform.tables import plain_model
 _LEAST_STEP = 0.5
 _LEAST_CROP_WINDOWS = 4
 _FEW_COMPONENTS = 32
+# Each pass quantises the weights anew, so short blocks go many at a time.
+_WINDOWS_A_PASS = 256
 
 
 @torch.no_grad()
 def _coefficients(network: LearnedTransform, blocks: np.ndarray) -> np.ndarray:
-    return torch.cat([network(part.float()) for part in torch.from_numpy(blocks).split(16)]).numpy()
+    parts = torch.from_numpy(blocks).split(max(_WINDOWS_A_PASS // blocks.shape[1], 16))
+    return torch.cat([network(part.float()) for part in parts]).numpy()
 
 
 def _least_factor(network: LearnedTransform) -> float:

@@ -25,6 +25,7 @@ _SPILL_QUANTILE, _SPILL_MARGIN = 0.999, 2
 _LOWEST_BAND_MARGIN = 8
 # In steps for each weaker component. A row clips at some thousands.
 _WHOLE_BAND_THRESHOLD = 32
+_VALUES_A_CALL = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +44,17 @@ class Coded:
 def code_blocks(model: CoefficientModel, blocks: np.ndarray, fields: int | None = None) -> Coded:
     """`model` must have gains of 1 and means of 0. The first `fields` of the trace are kept."""
     fine = np.rint(blocks * FINE).clip(-(2**30), 2**30).astype(np.int32)
-    decoded, traces, size = [], [], 0
-    for block in fine:
-        _, windows = BlockCoder(model, 0).encode(block, traced=fields != 0)
+    coder, decoded, traces, size = BlockCoder(model, 0), [], [], 0
+    count = max(_VALUES_A_CALL // fine[0].size, 1)
+    for part in (fine[first : first + count] for first in range(0, len(fine), count)):
+        windows = coder.encode_apart(part, traced=fields != 0)
         decoded.append(windows.decoded)
         traces.append(np.ascontiguousarray(windows.trace[..., :fields]))
-        size += int(windows.ends[-1])
-    return Coded(np.stack(decoded) / FINE, np.stack(traces), 8 * size / fine[..., 0].size)
+        size += int(windows.ends.reshape(part.shape[:2])[:, -1].sum())
+    trace = np.concatenate(traces)
+    trace = trace.reshape(*fine.shape[:2], *trace.shape[1:])
+    bits = 8 * size / fine[..., 0].size
+    return Coded(np.concatenate(decoded).reshape(fine.shape) / FINE, trace, bits)
 
 
 class _StepSearch:

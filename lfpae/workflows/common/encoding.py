@@ -68,10 +68,10 @@ def encoded_blocks(
     codec: Codec, recording: Recording, options: EncodeOptions, label: str
 ) -> Generator[tuple[np.ndarray, EncodedBlock], None, None]:
     """Each block's counts and packets, in order, under a progress bar."""
-    encode = codec.start_encoding(options)
+    blocks = codec.encode_blocks(recording.chunks(codec.block_samples), options)
     with progress_bar(label, recording.samples) as bar:
-        for counts in recording.chunks(codec.block_samples):
-            yield counts, encode(counts)
+        for counts, block in blocks:
+            yield counts, block
             bar.update(len(counts))
 
 
