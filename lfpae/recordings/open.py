@@ -82,6 +82,8 @@ def _part(
     names, notes = whole.info.channel_names, list[str]()
     others = {} if facts is None else electrodes.left_out(names, facts.channel_types)
     usual = columns = [column for column in range(len(names)) if column not in others]
+    if facts is not None and facts.channel_places:
+        usual.sort(key=facts.channel_places.__getitem__)
     if options.channels is not None:
         usual = columns = chosen_channels(names, options.channels, whole.name)
     if like is not None:

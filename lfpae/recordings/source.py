@@ -26,6 +26,8 @@ class Facts:
     channel_types: tuple[str, ...] | None = None
     # As the file spells them. The gain of a channel in no unit of voltage leads to that unit.
     channel_units: tuple[str, ...] | None = None
+    # Each channel's place in the file, where the format's other inputs were moved to the end.
+    channel_places: tuple[int, ...] | None = None
     labels: tuple[int | float | str, ...] | None = None
     synthetic: bool = False
     layout: str | None = None

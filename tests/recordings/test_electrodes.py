@@ -111,3 +111,18 @@ def test_an_empty_column_is_left_out_and_a_marker_can_be_asked_for(tmp_path, cel
     assert "hold no signal: B." in notes_of(recording)
     asked = open_recording(tmp_path, ReadOptions(channels=[2, "trigger"]))
     np.testing.assert_array_equal(counts_of(asked).T, [COUNTS[:50, 1], np.arange(50) % 2])
+
+
+def test_an_electrode_without_a_unit_keeps_its_place(tmp_path):
+    signals = [("G1", "uV", 100), ("G2", "", 100), ("G3", "uV", 100), ("X", "", 100)]
+    signals += [("G4", "uV", 100)]
+    path = rigs.write_edf(tmp_path / "a.edf", noise(200, 5), signals)
+    np.testing.assert_array_equal(counts_of(open_recording(path)), noise(200, 5)[:, [0, 1, 2, 4]])
+
+
+def test_another_input_that_is_out_of_step_does_not_stop_the_electrodes(tmp_path):
+    rigs.write_neuralynx(tmp_path, COUNTS)
+    rigs.write_neuralynx(tmp_path, COUNTS[:, :1], np.arange(25) * 256_000 + 10**5, name="EKG")
+    recording = open_recording(tmp_path)
+    np.testing.assert_array_equal(counts_of(recording), COUNTS)
+    assert "EKG.ncs" in notes_of(recording)

@@ -1,5 +1,6 @@
 """BrainVision and the other clinical formats that MNE reads."""
 
+import re
 from dataclasses import dataclass
 from importlib.util import find_spec
 from itertools import pairwise
@@ -44,7 +45,7 @@ def read_mne_format(path: Path, options: ReadOptions, like: SignalInfo | None) -
     file = mne_main_file(path)
     kind = _READERS[file.suffix.lower()]
     with parsing(file.name):
-        raw = getattr(mne.io, f"read_raw_{kind}")(file, verbose="critical")
+        raw = getattr(mne.io, f"read_raw_{kind}")(file, verbose="critical", **_renamed(file))
         fs_hz = float(raw.info["sfreq"])
         check_header(file.name, len(raw.ch_names), fs_hz)
         marks = raw.annotations
@@ -66,6 +67,19 @@ def read_mne_format(path: Path, options: ReadOptions, like: SignalInfo | None) -
     segments = [Span(whole, first, stop - first) for first, stop in pairwise(bounds)]
     signal = Signal(segments, fs_hz, channels, (), dtype)
     return read_stream([Stream(f"{fs_hz:g}Hz", True, lambda: signal)], file.name, options.stream)
+
+
+def _renamed(file: Path) -> dict[str, Any]:
+    """BrainVision's three files are often renamed, and the names in the header are then stale."""
+    if file.suffix.lower() != ".vhdr":
+        return {}
+    header, overrides = file.read_bytes(), {}
+    for field, key in ((b"DataFile", "data_fname"), (b"MarkerFile", "marker_fname")):
+        if stated := re.search(field + rb"=([^\r\n]+)", header):
+            named = file.parent / stated[1].decode(errors="replace").strip()
+            if not named.is_file() and (beside := file.with_suffix(named.suffix)).is_file():
+                overrides[key] = str(beside.absolute())
+    return {"overrides": overrides}
 
 
 @dataclass(frozen=True, eq=False)

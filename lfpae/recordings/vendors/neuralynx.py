@@ -6,6 +6,7 @@ one that is cut off.
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from lfpae.checks import listing
 from lfpae.errors import LfpaeError
+from lfpae.recordings.electrodes import is_auxiliary
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import SignalInfo
 from lfpae.recordings.source import Facts, Source
@@ -95,6 +97,17 @@ def _channel(header: dict, file: Path) -> Channel:
 def _open(part: dict[Records, Channel], fs_hz: float, options: ReadOptions, name: str) -> Signal:
     clock = Clock(fs_hz, _TICKS_PER_S)
     tolerance_ms = options.gap_tolerance_ms
-    segments, true_hz, notes = read_channel_files([*part], "nb_valid", clock, tolerance_ms, name)
+    try:
+        segments, true_hz, notes = read_channel_files(
+            [*part], "nb_valid", clock, tolerance_ms, name
+        )
+    except LfpaeError:
+        electrodes = {file: c for file, c in part.items() if not is_auxiliary(c.name)}
+        if len(electrodes) in (0, len(part)):
+            raise
+        signal = _open(electrodes, fs_hz, options, name)
+        others = listing(file.path.name for file in part if file not in electrodes)
+        note = f"Not read, as they are not electrodes and do not line up with them: {others}."
+        return replace(signal, notes=[*signal.notes, note])
     facts = Facts(header_fs=None if true_hz == fs_hz else fs_hz)
     return Signal(segments, true_hz, [*part.values()], notes, facts=facts)

@@ -95,7 +95,12 @@ def read_stream(
         if unlabelled or only_other_inputs(channels):
             said.append("Its channels do not look like electrodes, and are taken as they are.")
             channels = [replace(channel, type=channel.type or MISC) for channel in channels]
-    others = [replace(channels[i], type=channels[i].type or MISC) for i in extras]
+    # Without a unit, G3 among G1, G2 and G4 is an electrode all the same.
+    stems = {_stem(channels[i]) for i in columns}
+    others = [
+        c if c.type or _stem(c) in stems else replace(c, type=MISC)
+        for c in map(channels.__getitem__, extras)
+    ]
     channels = [channels[i] for i in columns] + others
     said += [*notes, *(note for part in parts for note in part.notes)]
 
@@ -108,7 +113,12 @@ def read_stream(
         if segment.samples
     )
     facts = _facts(channels, len(columns), next((p for p in parts if p.facts.header_fs), first))
+    facts = replace(facts, channel_places=tuple(order))
     return Source(segments, dtype, len(order), facts, False, (*dict.fromkeys(said),), len(extras))
+
+
+def _stem(channel: Channel) -> str:
+    return channel.name.rstrip("0123456789")
 
 
 def _typed(channel: Channel) -> Channel:

@@ -47,9 +47,12 @@ def test_brainvision(tmp_path, dtype, order):
             False,
         )
         np.testing.assert_allclose(microvolts_of(recording), COUNTS[:, [0, 1, 3]] * [0.1, 500, 1])
-    (tmp_path / "a.eeg").unlink()
+    for file in [*tmp_path.iterdir()]:
+        file.rename(file.with_stem("b"))
+    assert lengths_of(open_recording(tmp_path)) == [250, 350]
+    (tmp_path / "b.eeg").unlink()
     with pytest.raises(LfpaeError, match=r"a\.eeg"):
-        open_recording(path)
+        open_recording(tmp_path)
 
 
 def test_fif_has_types_of_its_own(tmp_path):
