@@ -22,6 +22,13 @@ AVERAGE_POOLS = nn.AvgPool1d | nn.AvgPool2d | nn.AdaptiveAvgPool1d | nn.Adaptive
 TABULATED = nn.Tanh | nn.Sigmoid | nn.LeakyReLU | nn.GELU | nn.SiLU | nn.ELU | nn.Hardswish
 _IDLE = nn.Identity | nn.Dropout | nn.Dropout1d | nn.Dropout2d
 
+
+def _padding(pad: Any, mode: str = "constant", value: float | None = None) -> nn.Module:
+    if mode != "constant" or len(pad) not in (2, 4):
+        raise TypeError
+    return (nn.ConstantPad1d if len(pad) == 2 else nn.ConstantPad2d)(tuple(pad), value or 0)
+
+
 # By the name of a function or a method, the module that takes the same arguments.
 _MODULES: dict[str, Callable[..., nn.Module]] = {
     "relu": nn.ReLU,
@@ -43,6 +50,7 @@ _MODULES: dict[str, Callable[..., nn.Module]] = {
     "adaptive_avg_pool1d": nn.AdaptiveAvgPool1d,
     "adaptive_avg_pool2d": nn.AdaptiveAvgPool2d,
     "mean": Mean,
+    "pad": _padding,
     **dict.fromkeys(
         ("dropout", "dropout1d", "dropout2d", "contiguous", "clone", "float"), nn.Identity
     ),

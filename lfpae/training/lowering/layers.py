@@ -100,7 +100,7 @@ def _integer_weight(
 
 
 def _taps(layer: Any, levels: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """The kernel with zeros for its dilation, and around it so that both ends have one padding."""
+    """The kernel, with zeros for its dilation, and its padding."""
     spread = [
         (size - 1) * gap + 1 for size, gap in zip(levels.shape[2:], layer.dilation, strict=True)
     ]
@@ -112,14 +112,37 @@ def _taps(layer: Any, levels: np.ndarray) -> tuple[np.ndarray, list[int]]:
         ends = (
             [(0, 0)] * len(spread) if layer.padding == "valid" else [(n, n) for n in layer.padding]
         )
-    # The graph's padding is narrower than its kernel.
-    padding = [
-        max(*pair, 2 * max(pair) - size + 1) for pair, size in zip(ends, spread, strict=True)
-    ]
+    return _evenly_padded(kernel, ends)
+
+
+def _evenly_padded(kernel: np.ndarray, ends: list[tuple[int, int]]) -> tuple[np.ndarray, list[int]]:
+    """The graph's padding is the same at both ends, and narrower than its kernel.
+
+    Zeros around the kernel make it so, where `ends` are not.
+    """
+    sizes = kernel.shape[2:]
+    padding = [max(*pair, sum(pair) - size + 1) for pair, size in zip(ends, sizes, strict=True)]
     zeros = [
         (both - before, both - after) for both, (before, after) in zip(padding, ends, strict=True)
     ]
     return np.pad(kernel, [(0, 0), (0, 0), *zeros]), padding
+
+
+def pad(
+    builder: GraphBuilder, name: str, layer: nn.ConstantPad1d | nn.ConstantPad2d, x: Value
+) -> Value:
+    """As a convolution with a single weight of 1, since nothing else in the graph pads."""
+    axes, given = x.places.ndim - 1, layer.padding
+    if layer.value or min(given) < 0 or not len(given) <= 2 * axes <= 4:
+        raise ValueError("it must add zeros, along the length or the height and width")
+    x.one_scale()  # refuses what is not quantised
+    x = as_image(builder, name, x, axes)
+    left, right, top, bottom = (*given, 0, 0)[:4]
+    ones = np.ones((len(x.scale), 1, 1, 1), np.int8)
+    kernel, (rows, columns) = _evenly_padded(ones, [(top, bottom), (left, right)])
+    op = ops.Depthwise(kernel[:, 0].transpose(1, 2, 0), (1, 1), (rows, columns))
+    tensor = append(builder, name, op, x.tensor, input_stage=False)
+    return replace(x, tensor=tensor, places=image_places(builder, tensor, axes), input_stage=False)
 
 
 def conv(builder: GraphBuilder, name: str, layer: Any, bias: np.ndarray | None, x: Value) -> Value:

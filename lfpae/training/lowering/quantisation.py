@@ -1,6 +1,7 @@
 """A folded float encoder as a Brevitas one: int8 weights and 8-bit activations."""
 
 import copy
+import operator
 from typing import Any
 
 import brevitas.nn as qnn
@@ -59,9 +60,18 @@ def _quantised_layer(layer: Any) -> nn.Module:
     return quantised
 
 
+def _selects(node: fx.Node) -> bool:
+    return node.target is operator.getitem and "shape" in node.meta
+
+
 def _gives_latents(node: fx.Node) -> bool:
     """Whether only views lie between `node` and the output."""
-    return all(layer_of(reader) is None and _gives_latents(reader) for reader in node.users)
+    return all(
+        isinstance(layer_of(reader), nn.Flatten | nn.Unflatten | None)
+        and not _selects(reader)
+        and _gives_latents(reader)
+        for reader in node.users
+    )
 
 
 def _feature_axis(node: fx.Node, axes: int) -> int | None:

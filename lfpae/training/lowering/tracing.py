@@ -1,5 +1,6 @@
 """A Brevitas encoder as an integer graph: lowers each step of its captured `forward`."""
 
+import operator
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,7 +28,14 @@ from lfpae.training.lowering.capture import (
     only_reader,
     refusal,
 )
-from lfpae.training.lowering.values import Value, append, arranged, image_places, places_of
+from lfpae.training.lowering.values import (
+    Value,
+    append,
+    arranged,
+    image_places,
+    places_of,
+    selected,
+)
 
 _RESHAPES = ("flatten", "unflatten", "reshape", "squeeze", "unsqueeze")
 _VIEWS = {*_RESHAPES, "transpose", "permute", "swapaxes", "movedim", "size"}
@@ -126,6 +134,8 @@ class _Lowering:
                 return pooling.pool(
                     builder, name, layer, 1 if isinstance(layer, _POOLS_1D) else 2, x
                 )
+            case nn.ConstantPad1d() | nn.ConstantPad2d():
+                return layers.pad(builder, name, layer, x)
             case Mean():
                 return pooling.mean(builder, name, x, layer.dims, layer.keepdim)
             case GlobalAveragePool():
@@ -160,10 +170,15 @@ class _Lowering:
             return (1, *args[0].places.shape)
         if target is getattr and args[1] == "mT":
             return _view(lambda x: x.mT, args[0])
+        if target is operator.getitem and len(values) == 1 and values[0] is args[0]:
+            first = args[1][0] if isinstance(args[1], tuple) else args[1]
+            if first not in (slice(None), ...):
+                raise ValueError("the first axis must stay the windows")
+            return selected(self.builder, node.name, _view(target, *args))
         if called in _VIEWS and (node.op == "call_method" or target is getattr(torch, called)):
             function = getattr(torch.Tensor, called) if node.op == "call_method" else target
             return _view(function, *args, **kwargs)
-        raise ValueError(f"{'indexing' if called == 'getitem' else called} is not supported here")
+        raise ValueError(f"{called} is not supported here")
 
 
 def _with_one_handover(graph: Graph) -> Graph:

@@ -83,6 +83,20 @@ def arranged(builder: GraphBuilder, name: str, x: Value, wanted: np.ndarray) -> 
     return replace(x, tensor=tensor, places=np.argsort(wanted.ravel())[x.places], scale=scale)
 
 
+def selected(builder: GraphBuilder, name: str, x: Value) -> Value:
+    """`x` in a tensor of its own, if indexing has left it only some of the values."""
+    present = places_of(builder.tensors[x.tensor].shape)
+    if np.array_equal(kept := np.sort(x.places, None), present.ravel()):
+        return x
+    # A slice keeps its shape, so that the next layer finds it in order.
+    box = present[np.ix_(*map(np.unique, np.unravel_index(kept, present.shape)))]
+    wanted = box if np.array_equal(box.ravel(), kept) else x.places.reshape(1, 1, -1)
+    places = np.searchsorted(kept, x.places) if wanted is box else places_of(x.places.shape)
+    gather, scale = ops.Gather(wanted.astype(np.int32)), np.full(wanted.shape[2], x.one_scale())
+    tensor = append(builder, name, gather, x.tensor, input_stage=x.input_stage)
+    return replace(x, tensor=tensor, places=places, scale=scale)
+
+
 def as_image(builder: GraphBuilder, name: str, x: Value, axes: int) -> Value:
     if x.places.ndim != 1 + axes:
         raise ValueError(
