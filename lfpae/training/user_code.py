@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.errors import InstantiationException
-from hydra.utils import get_object, instantiate
+from hydra.utils import instantiate
 
 from lfpae.errors import LfpaeError
 from lfpae.settings import flatten
@@ -59,15 +59,14 @@ def build(key: str, config: Mapping[str, Any], kind: type, *first: Any, **offere
 
     It gets those of `offered` that it has a parameter for, unless `config` gives them.
     """
-    if not isinstance(target := config.get("_target_"), str):
+    if not isinstance(target := config.get("_target_"), str) or "." not in target:
         raise LfpaeError(f"{key} names no class. Add {key}._target_=MODULE.CLASS.")
     with blaming(f"Cannot make {key}._target_={target}"), _importing_from_here(config):
-        wanted = inspect.signature(get_object(target)).parameters
-        filled = {name: value for name, value in offered.items() if name in wanted}
         # Partial, so that objects are passed as they are, and not through OmegaConf.
         maker = instantiate({**config, "_partial_": True, "_convert_": "all"})
-        taken = {*config, *list(wanted)[: len(first) + len(maker.args)]}
-        made = maker(*first, **{name: filled[name] for name in filled.keys() - taken})
+        wanted = list(inspect.signature(maker.func).parameters)[len(first) + len(maker.args) :]
+        filled = {name: offered[name] for name in wanted if name in offered and name not in config}
+        made = maker(*first, **filled)
     if not isinstance(made, kind):
         raise LfpaeError(
             f"{key}._target_={target} must make a {kind.__name__}, not a {type(made).__name__}."

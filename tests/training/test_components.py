@@ -84,6 +84,8 @@ def test_a_classical_codec_says_that_it_has_no_use_for_them(synthetic_npy, tmp_p
         (["logger.prefix=x"], "logger=NAME"),
         (["logger=wandb"], "Choose from: csv, none, tensorboard"),
         (["callbacks._target_=torch.nn.ReLU"], "must make a Callback"),
+        (["logger=csv", "scheduler._target_=Cosine"], "MODULE.CLASS"),
+        (["logger=csv", f"callbacks._target_={HERE}.Notes", "callbacks.path=."], "IsADirectory"),
         (["callbacks=learning_rate"], "with your callbacks.*no logger"),
     ],
 )

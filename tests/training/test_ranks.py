@@ -35,7 +35,7 @@ def test_two_processes_share_gradients_and_agree_in_every_family(tmp_path):
 
     job = small_job(tmp_path / "one", *DENSE, *QUICK, *ON_CPU)
     stage = ("dense_ae", "float")
-    whole = rank_fits.watched(job, []).report["ranks"][0][stage]
+    whole = rank_fits.watched(job, None, []).report["ranks"][0][stage]
     halves = [rank[stage]["batch"] for rank in (first, second)]
     np.testing.assert_array_equal(np.concatenate(halves), whole["batch"])
     error = np.linalg.norm(first[stage]["gradient"] - whole["gradient"])

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from lfpae.codecs.fitting import LOGS
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
 
@@ -40,7 +41,12 @@ def work_folder(out: Path, identity: Any, resume: bool) -> Iterator[Path]:
     try:
         yield folder
     except BaseException:
-        if folder.exists():
+        if list(folder.glob("*")) == [folder / LOGS]:
+            # Logs alone are nothing to resume, and would stand in the way of a mended command.
+            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):
+                parent.rmdir()
+        elif folder.exists():
             again = "the same command" if resume else "the same command, less resume=false,"
             log.warning("Checkpoints stay in %s; %s goes on from them.", parent, again)
         raise
