@@ -3,9 +3,9 @@
 The integer chain of section 6.2.2 of Savolainen's thesis, up to its Huffman coder.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Esa(Checked):
     delay: Annotated[int, between(1, 64)] = 3
     rectified_bits: Annotated[int, between(1, _COUNT_BITS)] = 6
     output_bits: Annotated[int, between(1, 8)] = 6
+
+    @classmethod
+    def from_settings(cls, esa: Mapping[str, object]) -> Self:
+        return super().from_settings(esa)
 
     def __post_init__(self) -> None:
         super().__post_init__()

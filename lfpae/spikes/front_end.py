@@ -4,10 +4,10 @@ After section 7.6 of Even-Chen et al., Nature Biomedical Engineering 2020.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import compress, islice
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -41,6 +41,10 @@ class FrontEnd(Checked):
     bits: Annotated[int, between(1, 24)] = 8
     range_uv: Positive | None = None
     threshold_rms: float = -4.5
+
+    @classmethod
+    def from_settings(cls, front_end: Mapping[str, object]) -> Self:
+        return super().from_settings(front_end)
 
     def __post_init__(self) -> None:
         super().__post_init__()
