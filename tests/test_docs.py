@@ -12,7 +12,7 @@ import lfpae
 from lfpae.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "experiments/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "experiments/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def text_of(page):
@@ -37,9 +37,11 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_every_page_command_and_public_name_is_listed():
-    assert [p.name for p in PAGES[2:] if f"docs/{p.name}" not in text_of("README.md")] == []
-    assert [name for name in COMMANDS if name not in anchors("docs/commands.md")] == []
-    assert [name for name in lfpae.__all__ if name not in text_of("docs/python.md")] == []
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[2:]]
+    assert [path for path in paths if f"({path})" not in text_of("README.md")] == []
+    reference = "docs/reference/commands.md"
+    assert [name for name in COMMANDS if name not in anchors(reference)] == []
+    assert [name for name in lfpae.__all__ if name not in text_of(reference)] == []
 
 
 USE_THE_CODEC = """
@@ -55,7 +57,8 @@ assert result["implantable"] and lfpae.budget(trained.model).signals["model"].ch
 
 
 def test_a_codec_takes_a_file_a_config_and_a_table_entry(synthetic_npy, tmp_path):
-    code, config, entry = re.findall(r"```\w+\n(.*?)```", text_of("docs/new-codec.md"), re.DOTALL)
+    page = text_of("docs/design/architecture.md")
+    code, config, entry = re.findall(r"```(?:python|yaml)\n(.*?)```", page, re.DOTALL)
     for folder in ("lfpae", "conf"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     (tmp_path / "lfpae/codecs/classical/top_byte.py").write_text(code)

@@ -1,5 +1,5 @@
 # Picojoules for each operation, in 45 nm CMOS at 0.9 V. The figures marked Horowitz are from his
-# "Computing's Energy Problem" (ISSCC 2014), at second hand: docs/simulate.md links the sources.
+# "Computing's Energy Problem" (ISSCC 2014), at second hand; see docs/reference/simulate.md.
 multiply_8:
   pj: 0.2
   source: Horowitz, 8-bit multiply, as the Universal library quotes it

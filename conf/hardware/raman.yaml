@@ -1,4 +1,4 @@
-# RAMAN as Krishna et al. publish it. docs/raman.md says which values are assumed.
+# RAMAN as Krishna et al. publish it. docs/reference/simulate.md says which values are assumed.
 name: raman
 clock_hz: 2000000
 rows: 3  # of PEs; a row works on one position

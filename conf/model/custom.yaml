@@ -1,5 +1,5 @@
 # @package _global_
-# Your own encoder and decoder, in plain torch. docs/own-encoder.md is the guide.
+# Your own encoder and decoder, in plain torch. docs/guides/own-encoder.md is the guide.
 model:
   name: custom
   family: custom

@@ -1,4 +1,4 @@
-"""An export's manifest.json, version 1. docs/export.md explains its keys."""
+"""An export's manifest.json, version 1. docs/guides/export.md explains its keys."""
 
 from typing import Any, NotRequired, TypedDict
 

@@ -1,4 +1,4 @@
-"""The .lfpz file: a header, checksummed blocks and an index. docs/formats.md has its bytes."""
+"""The .lfpz file: a header, checksummed blocks and an index. See docs/reference/formats.md."""
 
 from lfpae.container.lfpz.header import Header, is_lfpz
 from lfpae.container.lfpz.reader import Block, Gap, LfpzReader

@@ -19,7 +19,7 @@ class Opcode(IntEnum):
 
 
 class Field(IntEnum):
-    """A field's bit in the mask. docs/raman.md gives the meanings."""
+    """A field's bit in the mask. docs/reference/simulate.md gives the meanings."""
 
     OPCODE, LAYER = range(2)
     # Three operands, each with the same six fields.

@@ -1,4 +1,4 @@
-"""The compiled loops behind event_driven.py. docs/spike-codecs.md describes the frames."""
+"""The compiled loops behind event_driven.py. docs/reference/spikes.md describes the frames."""
 
 from typing import NamedTuple
 

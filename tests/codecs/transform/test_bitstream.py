@@ -1,4 +1,4 @@
-"""The decoder printed in docs/transform-bitstream.md reads what the codec writes."""
+"""The decoder printed in docs/reference/transform-bitstream.md reads what the codec writes."""
 
 import re
 
@@ -10,7 +10,7 @@ from lfpae.integer.interpreter import run, to_windows
 from tests.paths import DOCS
 from tests.training.transform.fits import TINY, WIDE, held_out, signal, usual_codec
 
-PAGE = DOCS / "transform-bitstream.md"
+PAGE = DOCS / "reference/transform-bitstream.md"
 STEPS = [24, 25, 24, 3, 127, 40, 24, 24]
 
 

@@ -2,7 +2,7 @@
 
 A frame's packet is SYNC, and then an event word, a sign and a 4-bit channel, for each step.
 With spatial grouping a header and an ADC's id come before that ADC's events. Without it, the id
-comes before every event. docs/event-telemetry.md gives the words' values.
+comes before every event. docs/reference/classical-codecs.md gives the words' values.
 """
 
 from dataclasses import dataclass

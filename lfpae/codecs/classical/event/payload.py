@@ -1,6 +1,6 @@
 """A window of the event codec as bytes: the line's words, and the timing that a file must add.
 
-docs/event-telemetry.md gives the layout.
+docs/reference/classical-codecs.md gives the layout.
 """
 
 import struct
