@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from lfpae.codecs.transform.coefficient_model import STORED_NAMES
 from lfpae.codecs.transform.decoding import decoder_input
 from lfpae.integer.interpreter import run, to_windows
 from tests.paths import DOCS
@@ -16,7 +17,7 @@ STEPS = [24, 25, 24, 3, 127, 40, 24, 24]
 
 def documented_decoder(codec, payload):
     model = codec.model
-    names = {name: field.tolist() for name, field in model._asdict().items()} | {
+    names = {name: field.tolist() for name, field in zip(STORED_NAMES, model, strict=True)} | {
         "N": len(model.scales),
         "R": int(model.band_rows.sum()),
         "T": len(model.tap_targets),
