@@ -10,7 +10,7 @@ import numpy as np
 
 from lfpae.checks import Choices, between
 from lfpae.codecs.classical.library import LibraryCodec, LibrarySettings, damaged
-from lfpae.errors import MissingLibraryError
+from lfpae.errors import optional_library
 
 _HIGHEST_LEVEL = 8
 # FLAC only labels a stream with its rate, and takes no fractions. The .lfpz holds the true one.
@@ -48,11 +48,7 @@ class FlacCodec(LibraryCodec):
     settings = FlacSettings
 
     def _require_library(self) -> ModuleType:
-        try:
-            import soundfile
-        except (ImportError, OSError) as error:  # OSError: it found no libsndfile.
-            raise MissingLibraryError("soundfile", "pip install soundfile") from error
-        return soundfile
+        return optional_library("soundfile")
 
     def _streams(self) -> list[tuple[int, int, int]]:
         """For each stream, the first of its channels, the one after its last, and its lanes."""

@@ -7,6 +7,7 @@ file would, in the same types and with the same filters, without the file around
 import struct
 import zlib
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from lfpae.codecs.classical.rate_search import (
     fit_to_ratio,
 )
 from lfpae.codecs.fitting import FitJob, Fitted
-from lfpae.errors import MissingLibraryError
+from lfpae.errors import optional_library
 from lfpae.recordings.recording import MAX_CHANNELS
 
 # The rank, and how many coefficients are kept.
@@ -32,14 +33,7 @@ _COUNTS = struct.Struct("<HI")
 _TYPES = tuple(map(np.dtype, ("<f2", "<f4", "<u4", "<f4")))
 _RAW_DEFLATE = -15
 _LEVELS, _FILTER_TAPS = 5, 8
-
-
-def _lfpack() -> Any:
-    try:
-        import lfpack
-    except ImportError as error:
-        raise MissingLibraryError("lfpack", "pip install lfpack") from error
-    return lfpack
+_lfpack = partial(optional_library, "lfpack")
 
 
 def _slots(samples: int) -> int:

@@ -4,6 +4,7 @@ import math
 import struct
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
 from typing import Annotated, Any
 
@@ -21,7 +22,7 @@ from lfpae.codecs.classical.rate_search import (
 )
 from lfpae.codecs.classical.sz3_process import Sz3Process, decode_here
 from lfpae.codecs.fitting import FitJob, Fitted
-from lfpae.errors import MissingLibraryError
+from lfpae.errors import optional_library
 
 LAYOUTS = ("by_sample", "by_channel", "flat")
 PREDICTORS = ("interp_lorenzo", "interp", "lorenzo_reg")
@@ -29,14 +30,7 @@ PREDICTORS = ("interp_lorenzo", "interp", "lorenzo_reg")
 _HEADER = struct.Struct("<IIQQ")
 _MAGIC = 0xF342F310
 _REMEMBERED_STREAMS = 4096
-
-
-def _pysz() -> Any:
-    try:
-        import pysz
-    except ImportError as error:
-        raise MissingLibraryError("SZ3", "pip install pysz") from error
-    return pysz
+_pysz = partial(optional_library, "pysz", "SZ3")
 
 
 def check_sizes(stream: bytes, values: int) -> None:

@@ -1,6 +1,7 @@
 """A four-level wavelet transform of each channel by itself."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,20 +15,13 @@ from lfpae.codecs.classical.quantised import (
     QuantisedCodec,
 )
 from lfpae.codecs.fitting import FitJob, Fitted
-from lfpae.errors import MissingLibraryError
+from lfpae.errors import optional_library
 
 LEVELS = 4
 WAVELETS = ("haar", "db2", "db4", "db8", "sym4", "sym8", "coif2", "bior2.2", "bior4.4")
 # The one mode that gives no more coefficients than samples.
 _MODE = "periodization"
-
-
-def _pywt() -> Any:
-    try:
-        import pywt
-    except ImportError as error:
-        raise MissingLibraryError("PyWavelets", "pip install PyWavelets") from error
-    return pywt
+_pywt = partial(optional_library, "pywt", "PyWavelets", "PyWavelets")
 
 
 def _checked_window(window: Any, what: str = "model.window") -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lfpae.checks import Choices, between
 from lfpae.codecs.classical.library import LibraryCodec, LibrarySettings, damaged
-from lfpae.errors import MissingLibraryError
+from lfpae.errors import optional_library
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +23,7 @@ class ZstdCodec(LibraryCodec):
     settings = ZstdSettings
 
     def _require_library(self) -> ModuleType:
-        try:
-            import zstandard
-        except ImportError as error:
-            raise MissingLibraryError("zstandard", "pip install zstandard") from error
-        return zstandard
+        return optional_library("zstandard")
 
     def _compress(self, counts: np.ndarray) -> bytes:
         zstandard, values = self._require_library(), counts.astype(np.int16)
