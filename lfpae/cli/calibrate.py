@@ -1,14 +1,8 @@
 """lfpae calibrate"""
 
-from lfpae.cli.arguments import Arguments
 from lfpae.cli.command import Command
 from lfpae.reports.text import Row, calibration_rows
 from lfpae.workflows.calibrate import CalibrateResult, calibrate
-
-
-def _run(given: Arguments) -> CalibrateResult:
-    model, recording = given.paths
-    return calibrate(model, recording, given.required_out, settings=given.overrides)
 
 
 def _rows(result: CalibrateResult) -> list[Row]:
@@ -22,6 +16,8 @@ Train the decoder alone on the start of a new recording, and score its last part
 The encoder stays as it is, so MODEL2 decodes the files that MODEL wrote. If retraining does no
 better on the validation part, MODEL2 keeps the old decoder. The same command resumes a run.""",
     paths=(2, 2),
-    run=_run,
+    run=lambda given: calibrate(
+        given.paths[0], given.paths[1], given.required_out, settings=given.overrides
+    ),
     rows=_rows,
 )

@@ -1,14 +1,8 @@
 """lfpae compress"""
 
-from lfpae.cli.arguments import Arguments
 from lfpae.cli.command import Command
 from lfpae.reports.text import Row, encoding_rows, subject_rows
 from lfpae.workflows.compress import CompressResult, compress
-
-
-def _run(given: Arguments) -> CompressResult:
-    model, recording = given.paths
-    return compress(model, recording, given.required_out, settings=given.overrides)
 
 
 def _rows(result: CompressResult) -> list[Row]:
@@ -23,6 +17,8 @@ Run the model's integer encoder over a recording. The file holds the decoder, an
 itself; with embed=false it is smaller, and decompress needs MODEL. ratio= turns on rate control,
 which holds it to 2% over any minute. max_packet_bytes= caps each window's payload.""",
     paths=(2, 2),
-    run=_run,
+    run=lambda given: compress(
+        given.paths[0], given.paths[1], given.required_out, settings=given.overrides
+    ),
     rows=_rows,
 )

@@ -1,15 +1,9 @@
 """lfpae simulate"""
 
-from lfpae.cli.arguments import Arguments
 from lfpae.cli.command import Command
 from lfpae.reports.simulation_text import simulation_rows
 from lfpae.workflows.simulate import simulate
 from lfpae.workflows.simulate.result import SimulateResult
-
-
-def _run(given: Arguments) -> SimulateResult:
-    model, recording = given.paths
-    return simulate(model, recording, given.out, settings=given.overrides)
 
 
 def _shortfall(result: SimulateResult) -> str | None:
@@ -29,7 +23,7 @@ outputs against the integer interpreter, and report cycles, memory and estimated
 hardware=, each model runs on its own target; add hardware=dense_datapath here to see that one's
 settings. out= writes the JSON and a chart, and vcd=true adds the first window's signals.""",
     paths=(2, 2),
-    run=_run,
+    run=lambda given: simulate(given.paths[0], given.paths[1], given.out, settings=given.overrides),
     rows=lambda result: simulation_rows(result.to_json()),
     shortfall=_shortfall,
 )

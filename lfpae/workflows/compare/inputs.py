@@ -1,7 +1,6 @@
 """The parts that a comparison fits and scores on, and what should make a reader doubt it."""
 
 import io
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -120,11 +119,7 @@ def spooled(recording: Recording, folder: Path) -> Iterator[Recording]:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Holds back notices, which a sweep would repeat at every point. Progress bars still show."""
-
-    def drop(_: logging.LogRecord) -> bool:
-        return False
-
-    log.addFilter(drop)
+    log.addFilter(drop := lambda _: False)
     try:
         yield
     finally:

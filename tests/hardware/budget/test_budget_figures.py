@@ -11,7 +11,6 @@ from omegaconf import OmegaConf
 from scipy.stats import binom
 
 import lfpae
-from lfpae.codecs.classical.event.line import telemetry_pj_per_bit
 from lfpae.settings import compose_settings, flatten, group_choices, shipped_folder
 
 AUTHORS = ("Valencia", "Savolainen", "Even-Chen", "He et al.", "Krishna")
@@ -74,7 +73,8 @@ def test_hes_telemetry_takes_7_5_picojoules_for_each_bit_sampled():
     # The chip has no amplifier. Its table rounds each part to 0.01 µW a channel.
     chip_uw = 128 * (events.channel_uw - events.amplifier_uw)
     assert chip_uw == pytest.approx(127.1, abs=128 * 0.005)
-    assert round(telemetry_pj_per_bit(chip_uw, 20e3, 128, 6.62), 1) == 7.5
+    # The paper's equation 2: pJ for each effective bit sampled.
+    assert round(1e6 * chip_uw / (20e3 * 128 * 6.62), 1) == 7.5
 
 
 def test_even_chens_amplifier_takes_0_228_microwatts():

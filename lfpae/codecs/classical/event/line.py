@@ -55,11 +55,6 @@ class LineCost:
         }
 
 
-def telemetry_pj_per_bit(power_uw: float, fs_hz: float, channels: int, enob: float) -> float:
-    """The paper's equation 2: energy for each effective bit sampled, not for each bit sent."""
-    return 1e6 * power_uw / (fs_hz * channels * enob)
-
-
 @dataclass(frozen=True)
 class Serialiser:
     fs_hz: float

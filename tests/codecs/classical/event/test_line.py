@@ -7,7 +7,6 @@ from lfpae.codecs.classical.event.line import (
     LineCost,
     Serialiser,
     receive,
-    telemetry_pj_per_bit,
 )
 from lfpae.errors import LfpaeError
 
@@ -48,7 +47,6 @@ def test_a_lost_edge_or_a_late_packet_is_refused():
 
 
 def test_the_papers_figures_follow_from_its_inputs():
-    assert round(telemetry_pj_per_bit(127.1, 20e3, 128, 6.62), 1) == 7.5
     second = LineCost(bits=39_100 * 128, frames=20_000, channels=128, fs_hz=20e3)
     # Its baseline is a conventional probe's link: 171 Mbit/s for 384 channels.
     assert round(second.ratio(171e6 / 384 / 20e3), 1) == 11.4
