@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lfpae.recordings.counts import filtered_counts
-from lfpae.recordings.recording import Recording, Segment, same_rate
+from lfpae.recordings.recording import Recording, SegmentView, same_rate
 
 LFP_FS_HZ = 2000
 MAX_LFP_FS_HZ = 2500
@@ -92,10 +92,9 @@ def _band(up: int, down: int, phase: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _Resampled:
+class _Resampled(SegmentView):
     """Output n lies at input n · down/up, with no delay. Past its ends, the input is held."""
 
-    source: Segment
     channels: int
     up: int
     down: int

@@ -1,11 +1,11 @@
 """A file's numbers to int16 counts and back: number = count × scale + offset."""
 
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lfpae.recordings.recording import Recording, Segment
+from lfpae.recordings.recording import Recording, Segment, SegmentView
 
 COUNT_MIN, COUNT_MAX = -32768, 32767
 STORED_DTYPES = (
@@ -47,23 +47,18 @@ class CountScale:
 
 
 @dataclass(frozen=True, eq=False)
-class CountSegment:
+class CountSegment(SegmentView):
     """A segment of a file's own numbers, read as counts."""
 
-    numbers: Segment
     scale: CountScale
     rounds: bool = True
-
-    @property
-    def samples(self) -> int:
-        return self.numbers.samples
 
     @property
     def unrounded(self) -> Segment:
         return replace(self, rounds=False)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        numbers = self.numbers.read(start, stop)
+        numbers = self.source.read(start, stop)
         return self.scale.to_counts(numbers) if self.rounds else self.scale.unrounded(numbers)
 
 
@@ -76,7 +71,7 @@ def unrounded(recording: Recording) -> Recording:
 
 def _unrounded(segment: Any) -> Segment:
     """A view of another segment, such as a span or a filter, is a dataclass with a `source`."""
-    if is_dataclass(type(segment)) and hasattr(segment, "source"):
+    if hasattr(segment, "source") and not hasattr(segment, "unrounded"):
         return replace(segment, source=_unrounded(segment.source))
     return getattr(segment, "unrounded", segment)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lfpae import checks
 from lfpae.recordings.counts import filtered_counts
-from lfpae.recordings.recording import Recording, Segment
+from lfpae.recordings.recording import Recording, SegmentView
 
 # The impulse response in whole numbers, cut where it rounds to zero. Its sums are exact, so the
 # result does not depend on where a read starts.
@@ -34,13 +34,8 @@ def low_passed(recording: Recording, cutoff_hz: Any) -> Recording:
 
 
 @dataclass(frozen=True, eq=False)
-class _Filtered:
-    source: Segment
+class _Filtered(SegmentView):
     taps: np.ndarray
-
-    @property
-    def samples(self) -> int:
-        return self.source.samples
 
     def read(self, start: int, stop: int) -> np.ndarray:
         if start == stop:

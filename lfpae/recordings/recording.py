@@ -36,6 +36,17 @@ class Segment(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class SegmentView:
+    """A segment that is made from another as it is read, and is as long."""
+
+    source: Segment
+
+    @property
+    def samples(self) -> int:
+        return self.source.samples
+
+
+@dataclass(frozen=True, eq=False)
 class ArraySegment:
     """A segment over an array that is already in memory."""
 
@@ -111,8 +122,12 @@ class Recording:
     def chunks(self, size: int) -> Iterator[np.ndarray]:
         """Each segment in turn, `size` samples at a time; a segment's last may be shorter."""
         for segment in self.segments:
-            for start in range(0, segment.samples, size):
-                yield segment.read(start, min(start + size, segment.samples))
+            yield from chunks_of(segment, size)
+
+
+def chunks_of(segment: Segment, size: int) -> Iterator[np.ndarray]:
+    for start in range(0, segment.samples, size):
+        yield segment.read(start, min(start + size, segment.samples))
 
 
 def default_channel_names(channels: int) -> tuple[str, ...]:

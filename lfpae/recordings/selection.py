@@ -13,7 +13,7 @@ import numpy as np
 from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
-from lfpae.recordings.recording import Recording, Segment, SignalInfo
+from lfpae.recordings.recording import Recording, SegmentView, SignalInfo
 from lfpae.recordings.split import time_span
 
 Choice = tuple[int | str, ...]
@@ -31,16 +31,11 @@ class _Part(Recording):
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class Columns(SegmentView):
     """Some of the `width` channels of a segment."""
 
-    source: Segment
     width: int
     columns: Sequence[int]
-
-    @property
-    def samples(self) -> int:
-        return self.source.samples
 
     def read(self, start: int, stop: int) -> np.ndarray:
         # Callers size a read by the channels that they get, which may be few of very many.

@@ -1,7 +1,7 @@
 """Lazy spans of a recording, and the split in time that is built on them."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -29,6 +29,18 @@ class Span:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self.source.read(self.first + start, self.first + stop)
+
+
+def read_blocks(
+    block: Callable[[int], np.ndarray], size: int, start: int, stop: int, channels: int
+) -> np.ndarray:
+    """A span of a signal that `block` makes by index, `size` samples at a time."""
+    counts = np.empty((stop - start, channels), np.int16)
+    for index in range(start // size, -(-stop // size)) if start < stop else ():
+        first = index * size
+        low, high = max(start, first), min(stop, first + size)
+        counts[low - start : high - start] = block(index)[low - first : high - first]
+    return counts
 
 
 def time_span(recording: Recording, start: int, stop: int) -> Recording:

@@ -5,13 +5,13 @@ be made without the ones before it.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from lfpae import checks
 from lfpae.recordings.counts import CountScale
 from lfpae.recordings.recording import MAX_CHANNELS, Recording, SignalInfo, default_channel_names
+from lfpae.recordings.split import read_blocks
 
 GAIN_UV = 0.25
 _FIELD_RMS_UV = 70.0
@@ -34,18 +34,6 @@ def synthetic_recording(
         fs_hz, default_channel_names(channels), gain_uv=(GAIN_UV,) * channels, synthetic=True
     )
     return Recording((segment,), info, "synthetic", ("Synthetic data, not a recording.",))
-
-
-def read_blocks(
-    block: Callable[[int], np.ndarray], size: int, start: int, stop: int, channels: int
-) -> np.ndarray:
-    """A span of a signal that `block` makes by index, `size` samples at a time."""
-    counts = np.empty((stop - start, channels), np.int16)
-    for index in range(start // size, -(-stop // size)):
-        first = index * size
-        low, high = max(start, first), min(stop, first + size)
-        counts[low - start : high - start] = block(index)[low - first : high - first]
-    return counts
 
 
 class _SyntheticSegment:

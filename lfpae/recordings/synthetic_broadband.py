@@ -11,7 +11,8 @@ import numpy as np
 from lfpae import checks
 from lfpae.recordings.counts import COUNT_MAX, COUNT_MIN
 from lfpae.recordings.recording import MAX_CHANNELS, Recording
-from lfpae.recordings.synthetic import GAIN_UV, read_blocks, synthetic_recording
+from lfpae.recordings.split import read_blocks
+from lfpae.recordings.synthetic import GAIN_UV, synthetic_recording
 
 _MIN_FS_HZ, _MAX_FS_HZ = 5000, 200_000
 _LFP_FS_HZ = 2000

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lfpae import checks
-from lfpae.recordings.recording import Segment
+from lfpae.recordings.recording import Segment, chunks_of
 
 _MIN_FS_HZ, _MAX_FS_HZ = 1000, 200_000
 
@@ -21,9 +21,7 @@ def check_rate(fs_hz: float, what: str) -> None:
 
 
 def read_chunks(segment: Segment, channels: int) -> Iterator[np.ndarray]:
-    size = max(_LEAST_READ, _VALUES_A_READ // channels)
-    for start in range(0, segment.samples, size):
-        yield segment.read(start, min(start + size, segment.samples))
+    return chunks_of(segment, max(_LEAST_READ, _VALUES_A_READ // channels))
 
 
 def whole_bins(samples: int, fs_hz: float, bin_ms: float) -> int:

@@ -17,7 +17,7 @@ import numpy as np
 from lfpae.checks import listing
 from lfpae.errors import LfpaeError
 from lfpae.recordings.options import ReadOptions
-from lfpae.recordings.recording import Segment, SignalInfo
+from lfpae.recordings.recording import Segment, SegmentView, SignalInfo
 from lfpae.recordings.source import Source
 from lfpae.recordings.vendors.finding import files_in, is_kind, kind_of, only
 from lfpae.recordings.vendors.gaps import Clock, Stamps, record_stamps, split_at_gaps
@@ -261,16 +261,9 @@ def _downsampling(folder: Path, times: Records | None, samples: int) -> int:
     return 2 ** round(math.log2(times.count / samples))
 
 
-@dataclass(frozen=True, eq=False)
-class _Signed:
+class _Signed(SegmentView):
     """So every layout gives the same counts, and opening takes no pass to find their zero."""
 
-    whole: Segment
-
-    @property
-    def samples(self) -> int:
-        return self.whole.samples
-
     def read(self, start: int, stop: int) -> np.ndarray:
-        block = self.whole.read(start, stop)
+        block = self.source.read(start, stop)
         return (block ^ _MIDSCALE).view(np.int16) if block.dtype.kind == "u" else block

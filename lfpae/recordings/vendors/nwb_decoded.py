@@ -17,7 +17,7 @@ from lfpae.recordings.nwb_writer import (
     SYNTHETIC_KEYWORD,
     count_shifts,
 )
-from lfpae.recordings.recording import Segment, SignalInfo
+from lfpae.recordings.recording import SegmentView, SignalInfo
 from lfpae.recordings.vendors.streams import Signal
 
 _MOST_KEYWORDS = 1000
@@ -76,14 +76,9 @@ def _description(series: Any, name: str) -> SignalInfo | None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Unshifted:
-    shifted: Segment
+class _Unshifted(SegmentView):
     shifts: np.ndarray
-
-    @property
-    def samples(self) -> int:
-        return self.shifted.samples
 
     def read(self, start: int, stop: int) -> np.ndarray:
         # Only the last bits, which adding and subtracting may have changed, are rounded away.
-        return (self.shifted.read(start, stop) - self.shifts).round(6)
+        return (self.source.read(start, stop) - self.shifts).round(6)

@@ -10,7 +10,7 @@ from lfpae.checks import listing
 from lfpae.errors import LfpaeError
 from lfpae.recordings.electrodes import EMPTY, MISC, is_auxiliary
 from lfpae.recordings.matching import are_unnamed
-from lfpae.recordings.recording import MAX_CHANNELS, Segment, same_rate
+from lfpae.recordings.recording import MAX_CHANNELS, Segment, SegmentView, same_rate
 from lfpae.recordings.source import Facts, Source
 from lfpae.recordings.units import microvolts_in
 from lfpae.recordings.vendors.finding import MOST_CHOICES
@@ -169,21 +169,16 @@ def _facts(channels: Sequence[Channel], electrodes: int, signal: Signal) -> Fact
 
 
 @dataclass(frozen=True, eq=False)
-class _Ordered:
-    whole: Segment
+class _Ordered(SegmentView):
     # None leaves them as they are.
     columns: np.ndarray | None
     channels: int
     dtype: np.dtype
 
-    @property
-    def samples(self) -> int:
-        return self.whole.samples
-
     def read(self, start: int, stop: int) -> np.ndarray:
         if start == stop:
             return np.empty((0, self.channels), self.dtype)
-        block = self.whole.read(start, stop)
+        block = self.source.read(start, stop)
         if self.columns is not None:
             block = block.take(self.columns, axis=1)
         return np.ascontiguousarray(block, self.dtype)

@@ -17,6 +17,7 @@ from lfpae.errors import LfpaeError
 from lfpae.files import PathLike
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.selection import stored_columns, with_channels
+from lfpae.recordings.split import read_blocks
 from lfpae.workflows.common.inputs import refuse_float_file
 
 
@@ -71,16 +72,15 @@ class DecodedFile:
     def read(self, segment: int, start: int, stop: int) -> np.ndarray:
         """(stop − start, channels) int16, in an array of the caller's own."""
         size, numbers = self.header.block_samples, self.header.segment_blocks(segment)
-        counts = np.empty((stop - start, self.codec.channels), np.int16)
-        cursor, position = self._cursor(), start
+        cursor, codec = self._cursor(), self.codec
         with cursor.lock:
-            while position < stop:
-                block, first = divmod(position, size)
-                part = cursor.counts(numbers[block], self.codec)[first : first + stop - position]
-                length = min(size - first, stop - position)
-                counts[position - start :][:length] = part
-                position += length
-        return counts
+            return read_blocks(
+                lambda block: cursor.counts(numbers[block], codec),
+                size,
+                start,
+                stop,
+                codec.channels,
+            )
 
     def gaps(self) -> tuple[Gap, ...]:
         """What `recover` fills with zeros. Finding out reads the whole file, but decodes none."""

@@ -28,7 +28,7 @@ from lfpae.codecs.classical.event.payload import (
 )
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
-from lfpae.recordings.recording import MAX_CHANNELS, Recording
+from lfpae.recordings.recording import MAX_CHANNELS, Recording, chunks_of
 from lfpae.schema import Checked, parse
 
 _MAX_WINDOW_VALUES = 1 << 20
@@ -133,8 +133,7 @@ class EventCodec(Codec):
         frame_words = []
         for segment in recording.segments:
             held = None
-            for first in range(0, segment.samples, self.window_samples):
-                counts = segment.read(first, min(first + self.window_samples, segment.samples))
+            for counts in chunks_of(segment, self.window_samples):
                 held = self.adc.nearest_codes(counts[0]) if held is None else held
                 codes, _ = self.adc.convert(counts, held)
                 steps, held = np.diff(codes, axis=0, prepend=held[None]), codes[-1]
