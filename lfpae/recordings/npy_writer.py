@@ -20,40 +20,32 @@ def write_npy(
     segment_samples: Sequence[int],
     chunks: Iterable[np.ndarray],
     gaps: Sequence[Mapping[str, int]] = (),
+    *,
+    raw: bool = False,
 ) -> None:
-    """`chunks` are (samples, channels) int16, in order. The caller makes the writing atomic."""
+    """`chunks` are (samples, channels) int16, in order. The caller makes the writing atomic.
+
+    A `raw` file has no header: the channels are interleaved, and segments lie end to end.
+    """
     lengths = [int(length) for length in segment_samples]
-    stacked = info.stacked and len(set(lengths)) == 1
+    stacked = info.stacked and not raw and len(set(lengths)) == 1
     shape = (*((len(lengths), lengths[0]) if stacked else (sum(lengths),)), info.channels)
     with Path(path).open("wb") as file:
-        header = {"descr": _dtype(info).str, "fortran_order": False, "shape": shape}
-        np.lib.format.write_array_header_1_0(file, header)
+        if not raw:
+            header = {"descr": _dtype(info).str, "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
         _write_numbers(file, info, sum(lengths), chunks)
 
-    sidecar = _sidecar(info, "npy")
+    sidecar = _sidecar(info, "raw" if raw else "npy")
+    if raw:
+        sidecar |= {"dtype": info.stored_dtype, "channel_count": info.channels}
     if len(lengths) > 1 and not stacked:
         sidecar["segment_samples"] = lengths
-    if shape[-1] > shape[-2]:
+    if not raw and shape[-1] > shape[-2]:
         sidecar["layout"] = "samples_first"
-    _write_sidecar(Path(sidecar_path), sidecar, gaps)
-
-
-def write_raw(
-    path: str | os.PathLike[str],
-    sidecar_path: str | os.PathLike[str],
-    info: SignalInfo,
-    segment_samples: Sequence[int],
-    chunks: Iterable[np.ndarray],
-    gaps: Sequence[Mapping[str, int]] = (),
-) -> None:
-    """As `write_npy`, with no header: the channels are interleaved, and segments lie end to end."""
-    lengths = [int(length) for length in segment_samples]
-    with Path(path).open("wb") as file:
-        _write_numbers(file, info, sum(lengths), chunks)
-    sidecar = _sidecar(info, "raw") | {"dtype": info.stored_dtype, "channel_count": info.channels}
-    if len(lengths) > 1:
-        sidecar["segment_samples"] = lengths
-    _write_sidecar(Path(sidecar_path), sidecar, gaps)
+    if gaps:
+        sidecar["gaps"] = list(gaps)
+    Path(sidecar_path).write_text(json.dumps(sidecar, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _dtype(info: SignalInfo) -> np.dtype:
@@ -71,11 +63,6 @@ def _write_numbers(
         written += len(chunk)
     if written != samples:
         raise ValueError(f"{written} samples came, but {samples} were announced")
-
-
-def _write_sidecar(path: Path, sidecar: dict[str, Any], gaps: Sequence[Mapping[str, int]]) -> None:
-    stated = sidecar | {"gaps": list(gaps)} if gaps else sidecar
-    path.write_text(json.dumps(stated, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _sidecar(info: SignalInfo, kind: str) -> dict[str, Any]:

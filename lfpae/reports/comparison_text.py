@@ -1,13 +1,7 @@
 """A comparison as a table for the terminal, and as CSV. Made from its JSON."""
 
-import csv
-import io
-from collections.abc import Iterable, Sequence
-from typing import Any
-
 from lfpae.reports.comparison import is_exact
-from lfpae.reports.sweep_table import csv_cell
-from lfpae.reports.tables import figure, table_rows
+from lfpae.reports.tables import as_csv, figure, table_rows
 from lfpae.reports.text import Facts, Row, labelled
 
 _CSV_KEYS = (
@@ -74,7 +68,7 @@ def skipped_name(entry: Facts) -> str:
 def results_csv(facts: Facts) -> str:
     bands = [f"sndr_db_{low:g}_to_{high:g}_hz" for low, high in facts["bands_hz"]]
     rows = ([*(r[key] for key in _CSV_KEYS), *r["band_sndr_db"]] for r in facts["results"])
-    return _csv([*_CSV_KEYS, *bands], rows)
+    return as_csv([*_CSV_KEYS, *bands], rows)
 
 
 def channels_csv(facts: Facts) -> str:
@@ -85,10 +79,4 @@ def channels_csv(facts: Facts) -> str:
             facts["channel_names"], result["channel_sndr_db"], result["channel_r2"], strict=True
         )
     )
-    return _csv(["codec", "variant", "channel", "sndr_db", "r2", "synthetic"], rows)
-
-
-def _csv(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows([headings, *(map(csv_cell, row) for row in rows)])
-    return text.getvalue()
+    return as_csv(["codec", "variant", "channel", "sndr_db", "r2", "synthetic"], rows)

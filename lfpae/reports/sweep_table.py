@@ -1,10 +1,8 @@
 """The runs of a sweep as one table, for a reader or a spreadsheet. Made from the sweep's JSON."""
 
-import csv
-import io
 from collections.abc import Sequence
-from typing import Any
 
+from lfpae.reports.tables import as_csv
 from lfpae.reports.text import Facts, Row, as_text
 
 _CSV_FIGURES = (
@@ -25,7 +23,6 @@ _PRINTED = (
     ("Local SNDR dB", "local_sndr_db", ".2f"),
     ("R²", "r2", ".4f"),
 )
-_FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def sweep_rows(runs: Sequence[Facts]) -> list[Row]:
@@ -49,20 +46,10 @@ def sweep_rows(runs: Sequence[Facts]) -> list[Row]:
 
 
 def sweep_csv(runs: Sequence[Facts]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
     # Prefixed, since ratio is both a setting and a figure.
     swept = [f"settings.{key}" for key in runs[0]["settings"]]
-    writer.writerow(["name", *swept, "status", *_CSV_FIGURES, "error"])
+    rows = []
     for run in runs:
         figures = [(run["result"] or {}).get(key) for key in _CSV_FIGURES]
-        cells = [run["name"], *run["settings"].values(), run["status"], *figures, run["error"]]
-        writer.writerow(map(csv_cell, cells))
-    return text.getvalue()
-
-
-def csv_cell(value: Any) -> str:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_SIGNS):
-        return f"'{value}"
-    return "" if value is None else as_text(value)
+        rows.append([run["name"], *run["settings"].values(), run["status"], *figures, run["error"]])
+    return as_csv(["name", *swept, "status", *_CSV_FIGURES, "error"], rows)

@@ -17,7 +17,7 @@ from lfpae.errors import LfpaeError
 from lfpae.files import PathLike, atomic_files, refuse_overwriting_input
 from lfpae.progress import log, progress_bar
 from lfpae.recordings.formats import takes_sidecar
-from lfpae.recordings.npy_writer import write_npy, write_raw
+from lfpae.recordings.npy_writer import write_npy
 from lfpae.recordings.nwb_writer import NwbSession, nwb_caveats, require_pynwb, write_nwb
 from lfpae.recordings.recording import Recording, SignalInfo
 from lfpae.recordings.split import time_span
@@ -26,7 +26,7 @@ from lfpae.workflows.common.inputs import paths_among
 from lfpae.workflows.common.signal_facts import signal_facts
 from lfpae.workflows.decompress.decoded_file import DecodedFile
 
-_WITH_SIDECAR = {".npy": write_npy, ".bin": write_raw, ".dat": write_raw, ".raw": write_raw}
+_RAW = (".bin", ".dat", ".raw")
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def decompress(
             if sidecar is None:
                 write_nwb(partials[0], *content, session)
             else:
-                _WITH_SIDECAR[path.suffix.lower()](partials[0], partials[1], *content)
+                write_npy(partials[0], partials[1], *content, raw=path.suffix.lower() in _RAW)
     if lost := sum(gap.stop - gap.start for gap in gaps):
         log.warning("Warning: %d of %d samples are lost, and written as zeros.", lost, stop - start)
     return DecompressResult(path, sidecar, info, lengths, gaps, header.notes + caveats, start)
@@ -107,7 +107,7 @@ def _sidecar_for(path: Path, start_time: datetime | None) -> Path | None:
     if path.suffix.lower() == ".nwb":
         require_pynwb()
         return None
-    if path.suffix.lower() not in _WITH_SIDECAR:
+    if path.suffix.lower() not in (".npy", *_RAW):
         raise LfpaeError(
             f"The name of {path} gives no format. End it in .npy, in .nwb, or for raw binary in "
             ".bin, .dat or .raw."
