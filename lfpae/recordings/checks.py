@@ -1,6 +1,7 @@
 """Checks on the values that describe a recording, in the manner of `lfpae.checks`."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,18 +29,6 @@ _SAMPLE_TYPE = re.compile(
 )
 
 
-def adc_bits(value: Any, what: str) -> int:
-    return whole(value, what, 1, 32)
-
-
-def channel_count(value: Any, what: str) -> int:
-    return whole(value, what, 1, MAX_CHANNELS)
-
-
-def byte_count(value: Any, what: str) -> int:
-    return whole(value, what, 0, 2**53)
-
-
 def sample_type(value: Any, what: str) -> str:
     """As NumPy spells it with its byte order, such as "<i2"."""
     match = _SAMPLE_TYPE.fullmatch(value.strip().lower()) if isinstance(value, str) else None
@@ -49,6 +38,9 @@ def sample_type(value: Any, what: str) -> str:
     return np.dtype(match[2]).newbyteorder(">" if big_endian else "<").str
 
 
+adc_bits = partial(whole, low=1, high=32)
+channel_count = partial(whole, low=1, high=MAX_CHANNELS)
+byte_count = partial(whole, low=0, high=2**53)
 layout = one_of(*LAYOUTS)
 segment_axis = one_of("first", "last")
 

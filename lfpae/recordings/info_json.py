@@ -9,12 +9,6 @@ from lfpae.recordings.counts import STORED_DTYPES
 from lfpae.recordings.recording import MAX_CHANNELS, SignalInfo, default_channel_names
 
 
-def _dtype_name(value: Any, what: str) -> str:
-    if value not in STORED_DTYPES:
-        raise checks.refusal(what, "the name of an integer or float type", value)
-    return str(value)
-
-
 def _order(value: Any, what: str) -> tuple[int, ...]:
     return tuple(checks.whole(item, what, 0, MAX_CHANNELS) for item in checks.sequence(value, what))
 
@@ -24,7 +18,7 @@ _OPTIONAL: dict[str, tuple[Any, Callable[[Any, str], Any]]] = {
     "gain_uv": (None, checks.gains),
     "offset_uv": (None, checks.offsets),
     "adc_bits": (16, checks.adc_bits),
-    "stored_dtype": ("int16", _dtype_name),
+    "stored_dtype": ("int16", checks.one_of(*STORED_DTYPES)),
     "stored_scale": (1.0, checks.positive),
     "stored_offset": (0.0, checks.offsets),
     "stacked": (False, checks.flag),

@@ -41,8 +41,7 @@ def synthetic_broadband(
     seconds: float = 60.0, channels: int = 32, fs_hz: float = 30000.0, seed: int = 0
 ) -> SyntheticBroadband:
     """One to three cosine-tuned units on each channel, over synthetic LFP and white noise."""
-    if not _MIN_FS_HZ <= checks.number(fs_hz, "The sampling rate") <= _MAX_FS_HZ:
-        raise checks.refusal("A broadband rate", f"from {_MIN_FS_HZ:,} to {_MAX_FS_HZ:,} Hz", fs_hz)
+    checks.between(_MIN_FS_HZ, _MAX_FS_HZ)(fs_hz, "A broadband rate in Hz")
     bins = max(1, round(checks.positive(seconds, "The duration") * 1e3))
     channels = checks.whole(channels, "The channel count", 1, MAX_CHANNELS)
     seed = checks.whole(seed, "seed", 0, 2**64)

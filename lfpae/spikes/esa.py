@@ -28,7 +28,7 @@ class Esa(Checked):
 
     section = "esa"
 
-    fs_hz: float = 5000.0
+    fs_hz: Annotated[float, check_rate] = 5000.0
     adc_bits: Annotated[int, between(1, _COUNT_BITS)] = 12
     delay: Annotated[int, between(1, 64)] = 3
     rectified_bits: Annotated[int, between(1, _COUNT_BITS)] = 6
@@ -37,10 +37,6 @@ class Esa(Checked):
     @classmethod
     def from_settings(cls, esa: Mapping[str, object]) -> Self:
         return super().from_settings(esa)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_rate(self.fs_hz, "esa.fs_hz")
 
     @property
     def symbols(self) -> int:

@@ -8,16 +8,11 @@ import numpy as np
 from lfpae import checks
 from lfpae.recordings.recording import Segment, chunks_of
 
-_MIN_FS_HZ, _MAX_FS_HZ = 1000, 200_000
+# A lower rate leaves a millisecond without a sample, and no neural ADC has a higher one.
+check_rate = checks.between(1000, 200_000)
 
 _VALUES_A_READ = 1 << 17
 _LEAST_READ = 64
-
-
-def check_rate(fs_hz: float, what: str) -> None:
-    """Refuse a rate that leaves a millisecond without a sample, or that no neural ADC has."""
-    if not _MIN_FS_HZ <= checks.number(fs_hz, what) <= _MAX_FS_HZ:
-        raise checks.refusal(what, f"from {_MIN_FS_HZ:,} to {_MAX_FS_HZ:,}", fs_hz)
 
 
 def read_chunks(segment: Segment, channels: int) -> Iterator[np.ndarray]:

@@ -38,10 +38,8 @@ def lower(
     window_samples = checks.whole(window_samples, "window_samples", 1, _MOST_WINDOW_SAMPLES)
     channels = checks.whole(channels, "channels", 1, MAX_CHANNELS)
     signal = SignalInfo(checks.positive(fs_hz, "fs_hz"), default_channel_names(channels))
-    offsets, spreads = (
-        _by_channel(offset, "offset", channels),
-        _by_channel(spread, "spread", channels),
-    )
+    offsets = _by_channel(offset, "offset", channels)
+    spreads = _by_channel(spread, "spread", channels)
     checks.positive(float(spreads.min()), "spread")
 
     fitted = own_codec(encoder, decoder, window_samples, offsets, spreads)

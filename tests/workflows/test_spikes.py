@@ -77,11 +77,11 @@ def test_the_command_prints_a_table_and_writes_nothing(reaches, capsys, tmp_path
 @pytest.mark.parametrize(
     ("setting", "cause"),
     [
-        ("codecs=[zip]", "no choice 'zip'"),
+        ("codecs=[zip]", "one of fixed, .* not 'zip'"),
         ("decoders=[kalman]", "needs velocity"),
         ("symbols=1", "from 2"),
         ("fit_share=1", "between 0 and 1"),
-        ("vary.packet_loss=[2]", "probability"),
+        ("vary.packet_loss=[2]", "from 0 to 1"),
         ("vary.front_end.bits=[0]", "front_end.bits"),
     ],
 )

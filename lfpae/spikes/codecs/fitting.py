@@ -4,6 +4,7 @@ from numbers import Integral
 
 import numpy as np
 
+from lfpae.checks import one_of
 from lfpae.entropy.huffman import code_lengths
 from lfpae.errors import LfpaeError
 from lfpae.spikes.codecs import static_codes
@@ -23,10 +24,7 @@ def fit_spike_codec(
     name: str, training: np.ndarray, symbols: int, options: CodecOptions | None = None
 ) -> SpikeCodec:
     """`training` is (bins, channels), already saturated to `symbols` − 1."""
-    if name not in SPIKE_CODECS:
-        raise LfpaeError(
-            f"There is no spike codec {name!r}. Choose from {', '.join(SPIKE_CODECS)}."
-        )
+    one_of(*SPIKE_CODECS)(name, "A spike codec")
     if not (isinstance(symbols, Integral) and 2 <= symbols <= MAX_SYMBOLS):
         raise LfpaeError(f"A spike codec takes 2 to {MAX_SYMBOLS:,} symbols, not {symbols}.")
     symbols, options = int(symbols), options or CodecOptions()

@@ -2,15 +2,10 @@
 
 import numpy as np
 
+from lfpae.checks import one_of
 from lfpae.errors import LfpaeError
 from lfpae.spikes.binned import Binned
-from lfpae.spikes.decoders.folds import (
-    Score,
-    require_choice,
-    spans,
-    trained_and_tested,
-    tuning_start,
-)
+from lfpae.spikes.decoders.folds import Score, spans, trained_and_tested, tuning_start
 from lfpae.spikes.decoders.options import DecoderOptions
 
 DIRECTION_DECODERS = ("naive_bayes", "svm")
@@ -20,7 +15,7 @@ def score_direction(
     binned: Binned, decoder: str, options: DecoderOptions, received: Binned | None = None
 ) -> Score:
     """`received` is a damaged copy, to test on; `options` says whether to train on it too."""
-    require_choice(decoder, DIRECTION_DECODERS, "direction")
+    one_of(*DIRECTION_DECODERS)(decoder, "A direction decoder")
     classes = _classes(binned, options)
     trained, tested = trained_and_tested(binned, received, options)
     edges = _part_edges(binned, options)

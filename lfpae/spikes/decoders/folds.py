@@ -64,9 +64,3 @@ def trained_and_tested(
             f"{binned.values.shape}. Give both in the same bins."
         )
     return (received if options.train_on_received else binned).values, received.values
-
-
-def require_choice(decoder: str, choices: Sequence[str], behaviour: str) -> None:
-    if decoder not in choices:
-        listed = ", ".join(choices)
-        raise LfpaeError(f"There is no {behaviour} decoder {decoder!r}. Choose from: {listed}.")

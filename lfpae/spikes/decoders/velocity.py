@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from lfpae.checks import one_of
 from lfpae.errors import LfpaeError
 from lfpae.spikes.binned import Binned
-from lfpae.spikes.decoders.folds import Fold, Score, require_choice, spans, trained_and_tested
+from lfpae.spikes.decoders.folds import Fold, Score, spans, trained_and_tested
 from lfpae.spikes.decoders.kalman import kalman_estimates
 from lfpae.spikes.decoders.options import DecoderOptions
 from lfpae.spikes.decoders.wiener import wiener_estimates
@@ -17,7 +18,7 @@ def score_velocity(
     binned: Binned, decoder: str, options: DecoderOptions, received: Binned | None = None
 ) -> Score:
     """`received` is a damaged copy, to test on; `options` says whether to train on it too."""
-    require_choice(decoder, VELOCITY_DECODERS, "velocity")
+    one_of(*VELOCITY_DECODERS)(decoder, "A velocity decoder")
     folds = _folds(binned, received, options)
     if decoder == "kalman":
         estimates = kalman_estimates(folds)

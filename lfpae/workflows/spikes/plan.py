@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from lfpae import checks
-from lfpae.checks import Probability
+from lfpae.checks import Choices, Positive, Probability, Seed
 from lfpae.errors import LfpaeError
 from lfpae.schema import checked
 from lfpae.settings import Settings, flatten
@@ -17,6 +17,7 @@ from lfpae.spikes.front_end import FrontEnd
 from lfpae.spikes.telemetry import Telemetry
 
 _DECODERS = (*VELOCITY_DECODERS, *DIRECTION_DECODERS)
+_Symbols = Annotated[int, checks.between(2, MAX_SYMBOLS)]
 
 
 @dataclass(frozen=True)
@@ -38,16 +39,16 @@ class Plan:
     def from_settings(cls, settings: Settings) -> Self:
         if not 0 < settings["fit_share"] < 1:
             raise checks.refusal("fit_share", "between 0 and 1", settings["fit_share"])
-        symbols, codecs, decoders = (settings[key] for key in ("symbols", "codecs", "decoders"))
-        bins_ms = checks.sequence(settings["bins_ms"], "bins_ms")
+        codecs, decoders = settings["codecs"], settings["decoders"]
+        bins_ms = checked(Choices[Positive], settings["bins_ms"], "bins_ms")
         front_end = FrontEnd.from_settings(settings["front_end"])
         return cls(
-            bins_ms=tuple(sorted({checks.positive(width, "Each of bins_ms") for width in bins_ms})),
+            bins_ms=tuple(sorted(set(bins_ms))),
             codecs=_chosen(SPIKE_CODECS if codecs is None else codecs, SPIKE_CODECS, "codecs"),
             telemetry=Telemetry(
                 CodecOptions.from_settings(settings["spike_codec"]),
                 settings["fit_share"],
-                None if symbols is None else _symbols(symbols, "symbols"),
+                checked(_Symbols | None, settings["symbols"], "symbols"),
             ),
             esa=Esa.from_settings(settings["esa"]),
             decoders=None if decoders is None else _chosen(decoders, _DECODERS, "decoders"),
@@ -57,8 +58,8 @@ class Plan:
                 study: sorted({_varied(study, value, front_end) for value in values})
                 for study, values in flatten(settings["vary"]).items()
             },
-            link_codec=_chosen([settings["link_codec"]], SPIKE_CODECS, "link_codec")[0],
-            seed=checks.whole(settings["seed"], "seed", 0, 2**32 - 1),
+            link_codec=checks.one_of(*SPIKE_CODECS)(settings["link_codec"], "link_codec"),
+            seed=checked(Seed, settings["seed"], "seed"),
         )
 
     def decoders_for(self, counts: Binned) -> tuple[str, ...]:
@@ -76,23 +77,14 @@ class Plan:
 
 def _chosen(names: Any, choices: Sequence[str], what: str) -> tuple[str, ...]:
     listed = names if isinstance(names, list | tuple) else [names]
-    for name in listed:
-        if name not in choices:
-            raise LfpaeError(f"{what} has no choice {name!r}. Choose from: {', '.join(choices)}.")
-    return tuple(dict.fromkeys(listed))
-
-
-def _symbols(value: Any, what: str) -> int:
-    return checks.whole(value, what, 2, MAX_SYMBOLS)
+    return tuple(dict.fromkeys(checks.one_of(*choices)(name, what) for name in listed))
 
 
 def _varied(study: str, value: Any, front_end: FrontEnd) -> float:
     what = f"Each of vary.{study}"
-    if study == "symbols":
-        return _symbols(value, what)
     group, _, knob = study.partition(".")
     if group != "front_end":
-        return checked(Probability, value, what)
+        return checked(_Symbols if study == "symbols" else Probability, value, what)
     if knob == "high_hz":  # One that does not suit the band is skipped, as it may be a default.
         return checks.positive(value, what)
     change: dict[str, Any] = {knob: checks.number(value, what)}

@@ -48,11 +48,9 @@ def training_splits(recordings: Sequence[Recording], settings: Settings) -> list
 
 def calibration_split(recording: Recording, data: Settings, window_samples: int) -> Split:
     """Training and validation both lie in the first `data.fraction`, as `data.split` has them."""
-    if checks.number(data["min_seconds"], "data.min_seconds") < 0:
-        raise checks.refusal("data.min_seconds", "0 or more", data["min_seconds"])
     share = max(
         _checked(data["fraction"]) * recording.samples,
-        data["min_seconds"] * recording.fs_hz,
+        checks.not_negative(data["min_seconds"], "data.min_seconds") * recording.fs_hz,
         _LEAST_CALIBRATION_WINDOWS * window_samples,
     )
     whole = split_in_time(recording, data["split"])

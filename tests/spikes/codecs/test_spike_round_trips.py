@@ -125,7 +125,7 @@ def test_side_bytes_count_the_tables_peaks_and_choices():
 @pytest.mark.parametrize(
     ("name", "training", "symbols", "message"),
     [
-        ("zip", poisson(1), 5, "Choose from fixed"),
+        ("zip", poisson(1), 5, "one of fixed"),
         ("ded", poisson(1), 1, "2 to 65,536 symbols"),
         ("ded", poisson(1), 3, "Saturate"),
         ("ded", -poisson(1), 5, "from -4 to 0"),

@@ -174,7 +174,7 @@ def test_what_cannot_be_decoded_is_refused(change, message):
 
 
 def test_a_wrong_name_or_copy_is_refused():
-    with pytest.raises(LfpaeError, match="Choose from: kalman"):
+    with pytest.raises(LfpaeError, match="one of kalman"):
         score_velocity(tuned(), "svm", FIVE)
     with pytest.raises(LfpaeError, match="same bins"):
         score_velocity(tuned(), "kalman", FIVE, tuned().rebinned(200))
