@@ -5,7 +5,7 @@ import io
 import json
 import platform
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -98,15 +98,7 @@ class Model:
         with atomic_folder(out, overwrite, MANIFEST, MANIFEST_SIGNATURE) as folder:
             if self.path is None:
                 fitted = Fitted(self.codec, report=self.manifest.get("report", {}))
-                save_model(
-                    folder,
-                    fitted,
-                    name=self.name,
-                    signal=self.signal,
-                    settings=self.manifest.get("settings", {}),
-                    extra={},
-                    parts=self.parts,
-                )
+                save_model(folder, self, fitted, {})
             else:
                 _copy_model(self, self.path, folder)
         return load_model(out)
@@ -125,18 +117,9 @@ def is_model_folder(path: Path) -> bool:
     return False
 
 
-def save_model(
-    folder: Path,
-    fitted: Fitted,
-    *,
-    name: str,
-    signal: SignalInfo,
-    settings: dict[str, Any],
-    extra: dict[str, Any],
-    parts: CodecParts | None = None,
-) -> None:
-    """Fill an empty folder. Given `parts` are stored as they are, which keeps their fingerprint."""
-    parts = parts or fitted.codec.save()
+def save_model(folder: Path, model: Model, fitted: Fitted, extra: Mapping[str, object]) -> None:
+    """Fill an empty folder. Its parts are stored as they are, which keeps its fingerprint."""
+    parts, signal, settings = model.parts, model.signal, model.manifest.get("settings", {})
     files = {ENCODER: parts.encoder, TRAINING_LOG: _training_log(fitted.history)}
     if parts.decoder:
         files[DECODER] = parts.decoder
@@ -146,7 +129,7 @@ def save_model(
     manifest = {
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
-        "name": name,
+        "name": model.name,
         "codec_kind": parts.kind,
         "fingerprint": fingerprint_of(parts),
         "channels": signal.channels,
@@ -160,7 +143,7 @@ def save_model(
     }
     if taken := extra.keys() & {*manifest, _OWN_HASH}:
         raise ValueError(f"The manifest already has the keys {sorted(taken)}.")
-    manifest = stored_json.plain(manifest | extra)
+    manifest = stored_json.plain({**manifest, **extra})
     manifest[_OWN_HASH] = _manifest_hash(manifest)
     files[MANIFEST] = json.dumps(manifest, indent=2).encode() + b"\n"
     # Never write what loading would refuse.

@@ -133,15 +133,7 @@ def calibrate(
         extra = {**lineage, "test": after.to_json()}
         extra["calibrations"] = [*lineage["calibrations"], record]
         with atomic_folder(path, chosen["overwrite"], MANIFEST, MANIFEST_SIGNATURE) as partial:
-            save_model(
-                partial,
-                fitted,
-                name=old.name,
-                signal=new.signal,
-                settings=old.manifest["settings"],
-                extra=extra,
-                parts=new.parts,
-            )
+            save_model(partial, new, fitted, extra)
             copy_logs(folder, partial)
     return CalibrateResult(load_model(path), before, after, kept)
 

@@ -49,12 +49,7 @@ def lower(
             "Check for hooks, and in-place changes to a view, which lowering does not see.",
             steps,
         )
-    manifest: Manifest = {
-        "name": "own_encoder",
-        "settings": {},
-        "files": {},
-        "report": fitted.report,
-    }
+    manifest = Manifest(name="own_encoder", settings={}, files={}, report=fitted.report)
     return Model(None, manifest, fitted.codec.save(), signal)
 
 

@@ -26,15 +26,9 @@ FITTED = Fitted(
 
 
 def save(folder, fitted=FITTED, parts=None):
-    model_folder.save_model(
-        folder,
-        fitted,
-        name="toy",
-        signal=SIGNAL,
-        settings={"seed": 7, "by_number": {2: "a", 10: "b"}},
-        extra={"remark": "x.npy"},
-        parts=parts,
-    )
+    manifest = {"name": "toy", "settings": {"seed": 7, "by_number": {2: "a", 10: "b"}}}
+    model = model_folder.Model(None, manifest, parts or fitted.codec.save(), SIGNAL)
+    model_folder.save_model(folder, model, fitted, {"remark": "x.npy"})
     return folder
 
 

@@ -156,8 +156,7 @@ def train_model(
         family = family_of(settings)
         fitted = fit_on_devices(family.fit, job, family.settings_for(job))
         # Scored from the very bytes that are stored, not from the objects that training left.
-        parts = fitted.codec.save()
-        stored = Model(None, {"name": name}, parts, signal)
+        stored = Model(None, {"name": name, "settings": recipe}, fitted.codec.save(), signal)
         scored = score_model(stored, test, EncodeOptions())
         each = [scored]
         if len(splits) > 1:
@@ -167,9 +166,7 @@ def train_model(
             "test_by_recording": [result.to_json() for result in each],
         }
         with atomic_folder(out, overwrite, MANIFEST, MANIFEST_SIGNATURE) as partial:
-            save_model(
-                partial, fitted, name=name, signal=signal, settings=recipe, extra=extra, parts=parts
-            )
+            save_model(partial, stored, fitted, extra)
             copy_logs(folder, partial)
     return TrainResult(load_model(out), scored, tuple(each))
 
