@@ -150,10 +150,8 @@ class Stages:
 
     def _train(self, module: StageModule, mixed: bool, crop: int) -> list[Row]:
         schedule, chosen, patience = module.schedule, self._chosen, self._settings.patience
-        checkpoint, logs = (
-            self._folder / f"{schedule.name}.ckpt",
-            self._folder / LOGS / schedule.name,
-        )
+        checkpoint = self._folder / f"{schedule.name}.ckpt"
+        logs = self._folder / LOGS / schedule.name
         seed, held = [self.seed, zlib.crc32(schedule.name.encode())], self.validation_windows(crop)
         data = WindowBatches(
             self.train,

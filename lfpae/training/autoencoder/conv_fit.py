@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from lfpae.codecs.autoencoder.settings import (
-    ConvModel,
-    ConvSettings,
-)
+from lfpae.codecs.autoencoder.settings import ConvModel, ConvSettings
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
 from lfpae.codecs.trainer_settings import ReconstructionSettings
 from lfpae.schema import parse
@@ -24,9 +21,7 @@ def fit(job: FitJob, settings: ConvSettings) -> Fitted:
 
 
 def calibrate(job: FitJob, settings: ReconstructionSettings, model: StoredModel) -> Fitted:
-    design, unscaled = (
-        parse(ConvModel, model.settings.get("model", {}), "model"),
-        np.ones(job.train.channels),
-    )
+    design = parse(ConvModel, model.settings.get("model", {}), "model")
+    unscaled = np.ones(job.train.channels)
     decoder = conv_autoencoder(design, ChannelScaling(unscaled, unscaled)).decoder
     return DecoderCalibration(job, settings, model, decoder, (design.widths[-1],)).run()

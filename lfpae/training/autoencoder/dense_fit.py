@@ -56,10 +56,8 @@ def build_network(
     else:
         layers["dense"] = dense_start.random_layer(inputs.shape[1], design.features, bounded)
     layers["activation"] = nn.Tanh() if design.activation == "tanh" else nn.Hardtanh()
-    encoder, decoder = (
-        nn.Sequential(layers),
-        _decoder(design, ChannelScaling(pool.mean, pool.spread)),
-    )
+    encoder = nn.Sequential(layers)
+    decoder = _decoder(design, ChannelScaling(pool.mean, pool.spread))
     if design.pca_start:
         dense_start.whiten_latents(decoder, encoder(sample))
     return Autoencoder(encoder, decoder)
@@ -78,10 +76,8 @@ def fit(job: FitJob, settings: DenseSettings) -> Fitted:
     in_float = stages.schedule("float", settings.trainer)
     retraining = stages.schedule("decoder", settings.quantize)
 
-    sample, held = (
-        _sample(stages.train, design.window_samples, stages.seed),
-        stages.validation_windows(),
-    )
+    sample = _sample(stages.train, design.window_samples, stages.seed)
+    held = stages.validation_windows()
     network = build_network(design, stages.train, sample, weight_bits is not None)
     if job.start is not None:
         load_weights(network, job.start, FLOAT, fresh=("scaling",))
@@ -116,10 +112,8 @@ def fit(job: FitJob, settings: DenseSettings) -> Fitted:
 
 
 def calibrate(job: FitJob, settings: ReconstructionSettings, model: StoredModel) -> Fitted:
-    design, unscaled = (
-        parse(DenseModel, model.settings.get("model", {}), "model"),
-        np.ones(job.train.channels),
-    )
+    design = parse(DenseModel, model.settings.get("model", {}), "model")
+    unscaled = np.ones(job.train.channels)
     decoder = _decoder(design, ChannelScaling(unscaled, unscaled))
     calibration = DecoderCalibration(
         job, settings, model, decoder, (design.window_samples, design.features)

@@ -6,11 +6,7 @@ import numpy as np
 import torch
 
 from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
-from lfpae.codecs.autoencoder.settings import (
-    CONV_LATENT_BITS,
-    ConvSettings,
-    CustomSettings,
-)
+from lfpae.codecs.autoencoder.settings import CONV_LATENT_BITS, ConvSettings, CustomSettings
 from lfpae.codecs.base import Codec
 from lfpae.codecs.fitting import FitJob, Fitted
 from lfpae.training.autoencoder.network import Autoencoder
@@ -81,10 +77,8 @@ def train_and_lower(
 
     coding = settings.model.entropy_coding and EntropyCoding(stages, settings).train(network)
     lowered = lower(network.encoder, window, channels)
-    decoder, signed = (
-        lowered_decoder_onnx(network.decoder, lowered),
-        lowered.graph.output.range[0] < 0,
-    )
+    decoder = lowered_decoder_onnx(network.decoder, lowered)
+    signed = lowered.graph.output.range[0] < 0
     codec: Codec = AutoencoderCodec(lowered.graph, decoder, CONV_LATENT_BITS, signed)
     if coding:
         codec = coding.codec(lowered.graph, decoder, report)
