@@ -38,16 +38,13 @@ class Scores:
 
     def to_json(self) -> dict[str, Any]:
         """Strict JSON: null in place of NaN and infinity."""
-        return {
-            "sndr_db": json_number(self.sndr_db),
-            "local_sndr_db": json_number(self.local_sndr_db),
-            "r2": json_number(self.r2),
-            "papers_sndr_db": json_number(self.papers_sndr_db),
-            "channel_sndr_db": [json_number(value) for value in self.channel_sndr_db],
-            "channel_r2": [json_number(value) for value in self.channel_r2],
-            "flat_channels": list(self.flat_channels),
-            "mean_squared_error": json_number(self.mean_squared_error),
-        }
+        return {name: _strict(value) for name, value in vars(self).items()}
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_strict, value))
+    return value if isinstance(value, str) else json_number(value)
 
 
 class ScoreAccumulator:

@@ -7,8 +7,8 @@ import numpy as np
 from lfpae import checks
 from lfpae.errors import LfpaeError
 from lfpae.progress import progress_bar
-from lfpae.recordings.recording import Recording, Segment
-from lfpae.recordings.split import time_span
+from lfpae.recordings.recording import Recording, Segment, chunks_of
+from lfpae.recordings.split import Span
 
 CURE = (
     "Add data.non_finite=split to leave out such samples and split the recording there, "
@@ -25,10 +25,9 @@ def split_at_non_finite(recording: Recording) -> Recording:
     bad_by_channel = np.zeros(info.channels, np.int64)
     with progress_bar(f"Splitting {recording.name}", recording.samples) as bar:
         for index, segment in enumerate(recording.segments):
-            alone = Recording((segment,), replace(info, labels=None))
             edges: list[int] = []
             position = 0
-            for chunk in alone.chunks(max(1, _VALUES_A_READ // info.channels)):
+            for chunk in chunks_of(segment, max(1, _VALUES_A_READ // info.channels)):
                 bad = ~np.isfinite(chunk)
                 bad_by_channel += bad.sum(axis=0)
                 # Edges are starts and stops in turn, so an odd count is an open stretch.
@@ -38,7 +37,7 @@ def split_at_non_finite(recording: Recording) -> Recording:
                 bar.update(len(chunk))
             edges += [position] * (len(edges) % 2)
             for start, stop in zip(edges[::2], edges[1::2], strict=True):
-                segments += time_span(alone, start, stop).segments
+                segments.append(Span(segment, start, stop - start))
                 origins.append(index)
     if not bad_by_channel.any():
         return recording

@@ -60,7 +60,8 @@ class Reader:
     """One format. `read` also gets what a model was trained on, where there is a model."""
 
     format: str
-    claims: Callable[[Path], bool]
+    # Whether a path is of this format, or the files of it that the path stands for.
+    claims: Callable[[Path], bool | list[Path]]
     read: Callable[[Path, ReadOptions, SignalInfo | None], Source]
     # Of the files that make up a recording, the one that stands for it.
     main_file: Callable[[Path], Path] = lambda path: path

@@ -20,11 +20,7 @@ _SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 _ANALOG_IDS = range(129, 145)
 
 
-def is_blackrock(path: Path) -> bool:
-    return bool(_nsx_files(path))
-
-
-def _nsx_files(path: Path) -> list[Path]:
+def nsx_files(path: Path) -> list[Path]:
     """The signal files that a path stands for: itself, a folder's, or those beside a .nev."""
     if path.is_dir():
         return files_in(path, _SUFFIXES)
@@ -38,7 +34,7 @@ def _same_recording(file: Path) -> list[Path]:
 
 
 def read_blackrock(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    files = _nsx_files(path)
+    files = nsx_files(path)
     if options.stream is not None:
         others = files if path.is_dir() else _same_recording(path)
         files = [file for file in others if options.stream in _stream_names(file)] or files

@@ -70,22 +70,18 @@ class _Header:
     blocks: Records
 
 
-def is_intan(path: Path) -> bool:
-    return bool(_header_files(path))
-
-
 def is_intan_band(path: Path) -> bool:
     return bool(_BAND_FILES.fullmatch(path.name) and files_in(path.parent, _SUFFIXES))
 
 
-def _header_files(path: Path) -> list[Path]:
+def header_files(path: Path) -> list[Path]:
     if is_kind(path, "intan", _SUFFIXES):
         return [path]
     return files_in(path.parent if _COMPANIONS.fullmatch(path.name) else path, _SUFFIXES)
 
 
 def read_intan(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    files = _header_files(path) or files_in(path.parent, _SUFFIXES)
+    files = header_files(path) or files_in(path.parent, _SUFFIXES)
     # The software starts a new file, NAME_DATE_TIME, every so many minutes.
     only([*{_series(file): file for file in reversed(files)}.values()][::-1], path)
     first, *later = headers = [_read_header(file) for file in files]

@@ -44,11 +44,7 @@ class _Pair:
     stream: str
 
 
-def is_spikeglx(path: Path) -> bool:
-    return bool(_meta_files(path))
-
-
-def _meta_files(path: Path) -> list[Path]:
+def meta_files(path: Path) -> list[Path]:
     if path.is_dir():
         found = files_in(path, (".meta",), depth=2)
     else:
@@ -72,7 +68,7 @@ def _data_file(meta_file: Path) -> Path:
 
 
 def read_spikeglx(path: Path, options: ReadOptions, like: SignalInfo | None) -> Source:
-    files, notes = _meta_files(path), []
+    files, notes = meta_files(path), []
     if lone := [file for file in files if not _data_file(file).is_file()]:
         names = listing(file.with_suffix(".bin").name for file in lone)
         if lone == files:
@@ -80,7 +76,7 @@ def read_spikeglx(path: Path, options: ReadOptions, like: SignalInfo | None) -> 
         notes.append(f"Left out, as they are missing: {names}.")
     pairs = [_read_pair(file) for file in files if file not in lone]
     if path.is_file() and options.stream is not None:
-        beside = (file for file in _meta_files(path.parent) if _data_file(file).is_file())
+        beside = (file for file in meta_files(path.parent) if _data_file(file).is_file())
         take = pairs[0].run, pairs[0].take
         pairs = [pair for pair in map(_read_pair, beside) if (pair.run, pair.take) == take]
     only([*{pair.run: pair.meta_file for pair in pairs}.values()], path)
