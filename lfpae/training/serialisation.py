@@ -12,7 +12,7 @@ from lfpae.codecs.autoencoder.floating import FloatAutoencoderCodec
 from lfpae.codecs.fitting import StoredModel
 from lfpae.errors import LfpaeError
 from lfpae.training.autoencoder.network import Autoencoder
-from lfpae.training.lowering.tracing import Lowered
+from lfpae.training.lowering.to_graph import Lowered
 
 # The prefix of the weights as they were before quantisation, from which training can go on.
 FLOAT = "float."

@@ -12,7 +12,7 @@ from torch import nn
 
 from lfpae.errors import LfpaeError
 from lfpae.integer.interpreter import run
-from lfpae.training.lowering.tracing import lower
+from lfpae.training.lowering.to_graph import lower
 
 SAMPLES, CHANNELS = 10, 6
 

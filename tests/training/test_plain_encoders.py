@@ -16,7 +16,7 @@ from lfpae.training.layers import ChannelScaling
 from lfpae.training.lowering.folding import fold_batch_norms
 from lfpae.training.lowering.pruning import prune
 from lfpae.training.lowering.quantisation import equalise_ranges, quantise_encoder
-from lfpae.training.lowering.tracing import lower
+from lfpae.training.lowering.to_graph import lower
 from tests.training.test_lowering import Custom
 
 SAMPLES, CHANNELS = 13, 6

@@ -25,7 +25,7 @@ from lfpae.training.layers import ChannelScaling, ToCounts
 from lfpae.training.lowering.folding import fold_batch_norms
 from lfpae.training.lowering.pruning import prunable_layers
 from lfpae.training.lowering.quantisation import quantise_encoder
-from lfpae.training.lowering.tracing import lower
+from lfpae.training.lowering.to_graph import lower
 from lfpae.training.modules import ReconstructionModule
 from lfpae.training.onnx_module import OnnxModule
 from lfpae.training.serialisation import FLOAT, float_codec, lowered_decoder_onnx

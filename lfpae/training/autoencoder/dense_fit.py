@@ -19,7 +19,7 @@ from lfpae.training.autoencoder.dense_quantisation import quantise_dense_encoder
 from lfpae.training.autoencoder.network import Autoencoder
 from lfpae.training.autoencoder.rate_distortion import EntropyCoding
 from lfpae.training.layers import ChannelScaling
-from lfpae.training.lowering.tracing import lower
+from lfpae.training.lowering.to_graph import lower
 from lfpae.training.modules import ReconstructionModule
 from lfpae.training.scoring import codec_sndr_db, network_sndr_db
 from lfpae.training.serialisation import FLOAT, decoder_onnx, float_codec, load_weights, weights_of

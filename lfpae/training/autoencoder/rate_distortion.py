@@ -17,7 +17,7 @@ from lfpae.progress import log
 from lfpae.training.autoencoder.latent_basis import Basis, group_latents
 from lfpae.training.autoencoder.network import Autoencoder
 from lfpae.training.components import Schedule
-from lfpae.training.lowering.tracing import Lowered, lower
+from lfpae.training.lowering.to_graph import Lowered, lower
 from lfpae.training.modules import ReconstructionModule
 from lfpae.training.stages import Stages
 

@@ -14,7 +14,7 @@ from lfpae.codecs.fitting import Fitted
 from lfpae.errors import LfpaeError
 from lfpae.integer import interpreter
 from lfpae.training.layers import ChannelScaling, ToCounts
-from lfpae.training.lowering.tracing import Lowered, lower
+from lfpae.training.lowering.to_graph import Lowered, lower
 from lfpae.training.serialisation import lowered_decoder_onnx
 
 _PROBE_WINDOWS = 4

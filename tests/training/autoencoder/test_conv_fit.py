@@ -15,7 +15,7 @@ from lfpae.training.autoencoder.conv_ae import conv_encoder
 from lfpae.training.layers import ChannelScaling
 from lfpae.training.lowering.folding import fold_batch_norms
 from lfpae.training.lowering.quantisation import equalise_ranges, quantise_encoder
-from lfpae.training.lowering.tracing import lower
+from lfpae.training.lowering.to_graph import lower
 from lfpae.training.modules import StageModule
 from tests.training import jobs
 from tests.training.jobs import small_job, small_recording
