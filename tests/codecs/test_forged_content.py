@@ -1,7 +1,6 @@
 """Payloads and encoders that pass every checksum, and are malformed all the same."""
 
 import struct
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from random import Random
@@ -112,7 +111,11 @@ def test_a_malformed_encoder_works_or_is_refused(case):
         except LfpaeError:
             refused += 1
             continue
-        with suppress(LfpaeError):
-            assert codec.describe()
-            assert codec.encode_block(np.ones((1, codec.channels), np.int16)).packets
+        assert codec.describe()
+        try:
+            block = codec.encode_block(np.ones((1, codec.channels), np.int16))
+        except LfpaeError:
+            refused += 1
+        else:
+            assert block.packets
     assert refused
