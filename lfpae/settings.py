@@ -28,6 +28,8 @@ _USER_FOLDERS: ContextVar[tuple[Path, ...]] = ContextVar("config_dirs", default=
 
 COMPONENTS = ("optimizer", "scheduler", "logger", "callbacks")
 OWN_MODULES = ("model.encoder", "model.decoder")
+# Which of their numbers may be null, a family's own settings say.
+_OF_A_FAMILY = ("model", "trainer", "prune", "quantize", "rate_distortion")
 
 
 def shipped_folder(name: str) -> Path:
@@ -104,9 +106,8 @@ def compose_settings(command: str, overrides: Overrides | None = None, **common:
                 _check_name(_key(line), [*defaults, *groups], command)
             changes.append(line)
         settings = _compose(command, choices + changes)
-    _check_types(
-        {key: x for key, x in defaults.items() if not within(key, *open_sections)}, settings
-    )
+    typed = {key: x for key, x in defaults.items() if not within(key, *open_sections)}
+    _check_types(typed, settings, _OF_A_FAMILY if "trainer" in groups else ())
     return settings
 
 
@@ -273,11 +274,13 @@ def _check_name(key: str, valid: list[str], command: str) -> None:
         )
 
 
-def _check_types(defaults: dict[str, Any], settings: Settings) -> None:
+def _check_types(defaults: dict[str, Any], settings: Settings, nullable: Sequence[str]) -> None:
     """Each value takes its default's type, in which it is then stored. Null stands for any."""
     for key, default in defaults.items():
         *parents, name = key.split(".")
         node = reduce(getitem, parents, settings)
+        if node[name] is None and type(default) in (int, float) and within(key, *nullable):
+            continue
         if isinstance(default, int | float | list):
             kind = list[Any] if type(default) is list else type(default)
             node[name] = checked(kind, node[name], key)

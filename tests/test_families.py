@@ -3,9 +3,11 @@ from importlib import import_module
 import pytest
 
 import lfpae
+from lfpae.errors import LfpaeError
 from lfpae.families import FAMILIES, InTraining, family_of
-from lfpae.schema import setting_names
+from lfpae.schema import parse, setting_names
 from lfpae.settings import compose_settings, flatten, group_choices
+from lfpae.workflows.train.unused_settings import warn_of_unused_in_calibration
 from lfpae.workflows.train.warm_start import train_settings
 from tests.paths import STORED
 
@@ -41,6 +43,15 @@ def test_a_stored_model_knows_its_family():
     [
         ("trainer.loss=huber trainer.steps=5", "learned_transform does not use trainer.loss."),
         ("model=pca prune=magnitude trainer.steps=5", "pca does not use prune, trainer.steps."),
+        ("model=ds_cae1 rate_distortion.steps=3", "steps without model.entropy_coding=true."),
+        ("model=ds_cae1 model.entropy_coding=true rate_distortion.steps=3 trainer.loss=mse", ""),
+        ("model=ds_cae1 model.entropy_coding=true trainer.loss=mae", "loss in its last stage"),
+        ("model=ds_cae1 quantize=none quantize.steps=3", "quantize.steps with quantize=none."),
+        ("model=ds_cae1 quantize=none", ""),
+        ("experiment=ds_cae1_paper trainer.steps=3", "while trainer.epochs is set."),
+        ("optimizer.lr=0.1 trainer.learning_rate=0.2", "while optimizer.lr is set."),
+        ("model=flac optimizer=sgd rate_distortion.steps=3", "optimizer, rate_distortion.steps."),
+        ("calibration.learning_rate=0.01", ""),
         ("model=dense_ae trainer.freeze_norms_at=3", "does not use trainer.freeze_norms_at."),
         ("model=ds_cae1 trainer.loss=mae prune=magnitude prune.steps=2 data.fs=100", None),
         ("experiment=dense_ae_paper", None),
@@ -49,3 +60,18 @@ def test_a_stored_model_knows_its_family():
 def test_an_unused_setting_draws_a_warning(caplog, line, unused):
     train_settings(line.split(), None)
     assert unused in caplog.text if unused else not caplog.text
+
+
+def test_null_is_taken_where_the_family_takes_it():
+    settings = train_settings(["model=dense_ae", "trainer.patience=null"], None)
+    assert parse(family_of(settings).settings, settings).trainer.patience is None
+    settings = train_settings(["model=dense_ae", "trainer.batch_size=null"], None)
+    with pytest.raises(LfpaeError, match=r"trainer\.batch_size must be"):
+        parse(family_of(settings).settings, settings)
+
+
+def test_calibration_warns_of_what_it_does_not_use(caplog):
+    model = lfpae.load_model(STORED / "transform-v1" / "model")
+    given = ["trainer.loss=mse", "trainer.freeze_norms_at=3", "trainer.patience=null"]
+    warn_of_unused_in_calibration(model, compose_settings("calibrate", given), given)
+    assert "does not use trainer.freeze_norms_at, trainer.loss." in caplog.text

@@ -1,5 +1,6 @@
 """What fitting any codec takes and gives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -47,6 +48,11 @@ class FamilySettings:
     @property
     def devices(self) -> int:
         return 1
+
+    @classmethod
+    def idle(cls, settings: Settings) -> Iterator[tuple[str, str]]:
+        """The settings that it reads and that others have put out of use, each with the reason."""
+        return iter(())
 
     def check(self, job: FitJob) -> None:
         """Refuse a job that these settings do not suit, without reading its samples."""

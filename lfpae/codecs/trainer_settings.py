@@ -3,12 +3,14 @@
 They import no torch, so that a mistake is found at once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from lfpae.checks import Count, Seed, between
 from lfpae.codecs.fitting import FamilySettings
 from lfpae.errors import LfpaeError
+from lfpae.settings import Settings
 
 Steps = Annotated[int, between(0)]
 LearningRate = Annotated[float, between(1e-9, 1)]
@@ -72,6 +74,14 @@ class TrainedSettings(FamilySettings):
     @property
     def devices(self) -> int:
         return self.trainer.devices
+
+    @classmethod
+    def idle(cls, settings: Settings) -> Iterator[tuple[str, str]]:
+        for stage, values in settings.items():
+            if isinstance(values, dict) and values.get("epochs") is not None:
+                yield f"{stage}.steps", f"while {stage}.epochs is set"
+        if "lr" in settings.get("optimizer", {}):
+            yield "trainer.learning_rate", "while optimizer.lr is set"
 
 
 @dataclass(frozen=True, kw_only=True)

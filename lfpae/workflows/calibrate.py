@@ -32,6 +32,7 @@ from lfpae.workflows.evaluate import EvaluateResult, score_model
 from lfpae.workflows.train import recipe_of
 from lfpae.workflows.train.checkpoints import work_folder
 from lfpae.workflows.train.splits import calibration_split
+from lfpae.workflows.train.unused_settings import warn_of_unused_in_calibration
 from lfpae.workflows.train.warm_start import stored_model
 
 
@@ -88,6 +89,7 @@ def calibrate(
             "recording instead."
         )
     require_decoder(old.codec)
+    warn_of_unused_in_calibration(old, chosen, settings)
     stored = stored_model(old)
     _settle_trainer(chosen["trainer"], stored.settings)
     typed = parse(ReconstructionSettings, chosen)

@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -19,6 +20,8 @@ from lfpae.codecs.trainer_settings import (
 )
 from lfpae.errors import LfpaeError
 from lfpae.integer.sparsity import TILE
+from lfpae.schema import setting_names
+from lfpae.settings import Settings
 
 CONV_LATENT_BITS = 8
 # The range coder ends a packet on one byte or two.
@@ -72,6 +75,20 @@ class AutoencoderSettings(ReconstructionSettings):
     quantize: QuantizeSettings
     rate_distortion: StageSettings
     calibration: CalibrationSettings
+
+    @classmethod
+    def idle(cls, settings: Settings) -> Iterator[tuple[str, str]]:
+        yield from super().idle(settings)
+        if not settings["model"].get("entropy_coding"):
+            yield "rate_distortion", "without model.entropy_coding=true"
+        elif settings["trainer"]["loss"] != "mse":
+            # The price of a bit follows from a uniform quantiser's squared error.
+            yield "trainer.loss", "in its last stage, which weighs bits against squared error"
+        for name in setting_names(StageSettings):
+            if settings["quantize"]["method"] == "none":
+                yield f"quantize.{name}", "with quantize=none"
+            if not settings["prune"]["percent"]:
+                yield f"prune.{name}", "with prune.percent=0"
 
     def check_ratio(self, window_values: int, window_bits: int) -> None:
         """For a window of this many samples × channels, whose latents have this many bits."""
