@@ -16,17 +16,23 @@ _WORD = re.compile(
     r"|trig(gers?)?|ttl|sync|events?|status|mark(ers?)?|mkr|photic|photodiode|audio|microphone"
     r"|adc|aux|ainp|analog(in)?|digital(in)?|accel[a-z]*|acc[xyz]|gyro[a-z]*"
     r"|s[ap]o|osat|pleth?|pulse|bpm|etco|resp(iration)?|airflow|snore|gsr|temperature"
+    r"|trg|puls|beat|heart(rate)?|ppg|oximet(er|ry)|thor(ax)?|abdo(men|minal)?|chin|battery"
 )
 # These count only as the whole label, after a recorder's prefix. Nihon Kohden's $A1 is a reference.
 _LABEL = re.compile(
-    r"((pol|eeg)[ _-])?(dc[ _-]?\d*|\$.*|pr|hr|[lr]oc|stim|sti ?\d{3}|(.*#)?sy0)([ _-]+ref)?"
+    r"((pol|eeg)[ _-])?(dc[ _-]?\d*|\$.*|pr|hr|[lr]oc|stim|sti ?\d{3}|(.*#)?sy0"
+    r"|co2 ?wave|flow|(body )?position)([ _-]+ref)?"
 )
 
 
 def is_auxiliary(label: str) -> bool:
     """Whether a label names an input that is not an electrode, such as EKG2, DC01 or TRIG."""
-    text = label.strip().lower()
-    return bool(_LABEL.fullmatch(text)) or any(map(_WORD.fullmatch, re.findall("[a-z]+", text)))
+    return bool(_LABEL.fullmatch(label.strip().lower())) or has_auxiliary_word(label)
+
+
+def has_auxiliary_word(text: str) -> bool:
+    """For the name of a place or a group, where LOC and PR are parts of the brain."""
+    return any(map(_WORD.fullmatch, re.findall("[a-z]+", text.lower())))
 
 
 def left_out(names: Sequence[str], types: Sequence[str] | None) -> dict[int, str]:

@@ -14,6 +14,7 @@ OTHERS = [
     *("POL DC03", "DC2", "POL $A2", "EKGR", "ECG2+", "EEG EKG-Ref", "Left EOG", "HEOG", "REMG"),
     *("TRIG", "Trigger_in", "OSAT", "SpO2", "PR", "Pleth", "MKR2+", "ADC4", "AUX1", "imec0.ap#SY0"),
     *("Photic", "ANALOG-IN-1", "ainp3", "STI 014", "Patient Event"),
+    *("PULS+", "BEAT+", "thor+", "Abdomen", "Chin1", "Heart Rate", "CO2Wave", "TRG", "Position"),
 ]
 ELECTRODES = [
     *("ECoG1", "PreCG2", "ACC1", "AIN3", "MIC2", "LOC1", "PR4", "SY2", "CO2", "Temp3", "LDC1"),
@@ -126,3 +127,9 @@ def test_another_input_that_is_out_of_step_does_not_stop_the_electrodes(tmp_path
     recording = open_recording(tmp_path)
     np.testing.assert_array_equal(counts_of(recording), COUNTS)
     assert "EKG.ncs" in notes_of(recording)
+
+
+@pytest.mark.parametrize("column", ["location", "group_name"])
+def test_a_part_of_the_brain_is_not_taken_for_another_input(tmp_path, column):
+    recording = open_recording(nwb(tmp_path, column, ["LOC", "PR", "EMG", "CA1"]))
+    np.testing.assert_array_equal(counts_of(recording), COUNTS[:, [0, 1, 3]])

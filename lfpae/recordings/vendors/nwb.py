@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lfpae.errors import LfpaeError
-from lfpae.recordings.electrodes import MISC, is_auxiliary
+from lfpae.recordings.electrodes import MISC, has_auxiliary_word, is_auxiliary
 from lfpae.recordings.hdf5 import (
     DatasetSegment,
     dataset_at,
@@ -41,7 +41,8 @@ _SUFFIXES = (".nwb",)
 _MOST_LEVELS = 4
 # Columns of the electrodes table. Any of them may show that a row is no electrode.
 _NAME_COLUMNS = ("channel_name", "label")
-_TYPE_COLUMNS = ("type", "channel_type", "group_name", "location")
+_PLACE_COLUMNS = ("group_name", "location")
+_TYPE_COLUMNS = ("type", "channel_type", *_PLACE_COLUMNS)
 _NOT_SIGNALS = ("SpikeEvent", "Image", "Photon", "Annotation", "Decomposition")
 
 
@@ -205,11 +206,16 @@ def _channels(series: Any, data: Any, count: int, neural: bool, name: str) -> li
     unique = (names for names in named if len(set(names)) == count and all(names))
     names = next(unique, default_channel_names(count))
     types = (
-        MISC if any(is_auxiliary(cell) or cell.upper() == MISC for cell in row) else ""
+        MISC if any(map(_shows_other_input, columns, row)) else ""
         for row in zip(*columns.values(), strict=True)
     )
     rows = zip(names, gains.tolist(), types, strict=True)
     return [Channel(label, unit, gain, offset, type=kind) for label, gain, kind in rows]
+
+
+def _shows_other_input(column: str, cell: str) -> bool:
+    tells = has_auxiliary_word if column in _PLACE_COLUMNS else is_auxiliary
+    return tells(cell) or cell.upper() == MISC
 
 
 def _column(series: Any, column: str, count: int, name: str) -> tuple[str, ...]:
