@@ -37,13 +37,15 @@ def match_channels(
         if len(columns) == len(wanted):
             return Match(columns, _matched(columns, usual))
     unnamed = are_unnamed(names) or are_unnamed(wanted)
-    if given is None and len(usual) != len(wanted):
-        if remembered is not None and unnamed and len(usual) > len(wanted):
-            with suppress(LfpaeError):  # Then the two counts are refused.
+    if given is None and unnamed:
+        # A choice by place may only have put all the channels in another order.
+        reorders = len(usual) == len(wanted) == len(names) and are_unnamed(wanted)
+        if remembered is not None and (len(usual) > len(wanted) or reorders):
+            with suppress(LfpaeError):  # It does not fit this file.
                 columns = chosen_channels(names, remembered, "")
                 note = f"The model's data.channels keeps {len(columns)} of {len(usual)} channels."
-                return Match(columns, (note,))
-        if unnamed and len(names) == len(wanted):
+                return Match(columns, (note,) if columns != usual else ())
+        if len(usual) != len(wanted) == len(names):
             note = "The model takes all its channels, electrodes or not."
             return Match(list(range(len(names))), (note,))
     if unnamed or len(usual) != len(wanted):
@@ -94,7 +96,8 @@ def _in_part(names: Sequence[str], usual: list[int], wanted: Sequence[str]) -> M
     shifts = {places[column] - place for place, column in enumerate(found) if column is not None}
     missing = listing(name for name, column in zip(wanted, found, strict=True) if column is None)
     # All one place along is the same array, counted from 0 on one side and from 1 on the other.
-    if len(shifts) <= 1:
+    numbered = len({re.sub(r"\d+", "", name).casefold() for name in wanted}) < len(wanted)
+    if shifts <= {0} or (numbered and shifts in ({1}, {-1})):
         return Match(usual, (f"It lacks the model's {missing}, so channels are taken in order.",))
     rest = iter(sorted(set(usual) - set(found), key=places.__getitem__))
     note = f"It lacks the model's {missing}. Its other channels are matched by name."
