@@ -98,7 +98,7 @@ class Checked:
 
 
 @cache
-def _annotations(kind: Any) -> dict[str, Any]:
+def _annotations(kind: Any) -> dict[str, object]:
     hints = get_type_hints(kind, include_extras=True)
     return hints if is_typeddict(kind) else {f.name: hints[f.name] for f in fields(kind)}
 

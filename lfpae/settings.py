@@ -274,7 +274,7 @@ def _check_name(key: str, valid: list[str], command: str) -> None:
         )
 
 
-def _check_types(defaults: dict[str, Any], settings: Settings, nullable: Sequence[str]) -> None:
+def _check_types(defaults: dict[str, object], settings: Settings, nullable: Sequence[str]) -> None:
     """Each value takes its default's type, in which it is then stored. Null stands for any."""
     for key, default in defaults.items():
         *parents, name = key.split(".")

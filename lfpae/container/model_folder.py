@@ -253,7 +253,7 @@ def _read_checked(folder: Path, name: str, hashes: dict[str, Any]) -> bytes:
     return data
 
 
-def _manifest_hash(manifest: dict[str, Any]) -> str:
+def _manifest_hash(manifest: dict[str, object]) -> str:
     # Of the content, not of the text: a change of line endings does no harm.
     rest = {key: value for key, value in manifest.items() if key != _OWN_HASH}
     return sha256(stored_json.compact_json(rest)).hexdigest()
@@ -267,7 +267,7 @@ def _library_versions() -> dict[str, str]:
     return versions
 
 
-def _training_log(history: Sequence[dict[str, Any]]) -> bytes:
+def _training_log(history: Sequence[dict[str, object]]) -> bytes:
     columns = dict.fromkeys(["stage", "step", *(key for row in history for key in row)])
     text = io.StringIO()
     writer = csv.DictWriter(text, list(columns), lineterminator="\n")

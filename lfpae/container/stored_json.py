@@ -29,12 +29,12 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, PurePath) else value
 
 
-def compact_json(fields: Mapping[str, Any]) -> bytes:
+def compact_json(fields: Mapping[str, object]) -> bytes:
     """Equal fields always give equal bytes."""
     return json.dumps(fields, sort_keys=True, separators=(",", ":")).encode()
 
 
-def parse_object(data: bytes) -> dict[str, Any]:
+def parse_object(data: bytes) -> dict[str, object]:
     try:
         fields = parse_json(data.decode("utf-8-sig"))
     except ValueError as error:
@@ -44,28 +44,28 @@ def parse_object(data: bytes) -> dict[str, Any]:
     return fields
 
 
-def typed_field(fields: Mapping[str, Any], key: str, kind: type[T]) -> T:
+def typed_field(fields: Mapping[str, object], key: str, kind: type[T]) -> T:
     value: Any = fields.get(key)
     if type(value) is not kind:
         raise bad_field(key)
     return value
 
 
-def list_field(fields: Mapping[str, Any], key: str, kind: type[T]) -> tuple[T, ...]:
+def list_field(fields: Mapping[str, object], key: str, kind: type[T]) -> tuple[T, ...]:
     items = typed_field(fields, key, list)
     if any(type(item) is not kind for item in items):
         raise bad_field(key)
     return tuple(items)
 
 
-def name_field(fields: Mapping[str, Any], key: str) -> str:
+def name_field(fields: Mapping[str, object], key: str) -> str:
     name = typed_field(fields, key, str)
     if not name.isprintable():
         raise bad_field(key)
     return name
 
 
-def signal_field(fields: Mapping[str, Any]) -> SignalInfo:
+def signal_field(fields: Mapping[str, object]) -> SignalInfo:
     return info_from_json(typed_field(fields, "signal", dict))
 
 

@@ -28,7 +28,7 @@ _MAX_TOTALS = {
 }
 
 
-def graph_to_stored(graph: Graph) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def graph_to_stored(graph: Graph) -> tuple[dict[str, object], dict[str, np.ndarray]]:
     nodes, arrays = [], {}
     for node in graph.nodes:
         attributes = {}

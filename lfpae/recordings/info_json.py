@@ -34,7 +34,7 @@ def compact(values: Sequence[float]) -> float | list[float]:
     return values[0] if len(set(values)) == 1 else list(values)
 
 
-def info_to_json(info: SignalInfo) -> dict[str, Any]:
+def info_to_json(info: SignalInfo) -> dict[str, object]:
     stored: dict[str, Any] = {"fs_hz": info.fs_hz, "channels": info.channels}
     if info.channel_names != default_channel_names(info.channels):
         stored["channel_names"] = list(info.channel_names)

@@ -65,7 +65,7 @@ def _write_numbers(
         raise ValueError(f"{written} samples came, but {samples} were announced")
 
 
-def _sidecar(info: SignalInfo, kind: str) -> dict[str, Any]:
+def _sidecar(info: SignalInfo, kind: str) -> dict[str, object]:
     sidecar: dict[str, Any] = {"describes": kind, "fs": info.fs_hz}
     if info.gain_uv is not None:
         # A sidecar speaks of the file's numbers, and `info` of counts.

@@ -89,7 +89,7 @@ def overridden(own: Facts, sidecar: Facts) -> tuple[Facts, tuple[str, ...]]:
     return replace(own, **stated), notes
 
 
-def _without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, object]:
     # People write "Fs" and "gain_uV".
     pairs = [(key.lower() if key.lower() in _CHECKS else key, value) for key, value in pairs]
     stated = dict(pairs)

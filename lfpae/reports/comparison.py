@@ -76,7 +76,7 @@ def by_codec(results: Sequence[Facts]) -> dict[str, list[Facts]]:
     return grouped
 
 
-def ranking(results: Sequence[Facts], bits_per_sample: float) -> list[dict[str, Any]]:
+def ranking(results: Sequence[Facts], bits_per_sample: float) -> list[dict[str, object]]:
     """The best that each codec does within a budget, by SNDR. Of exact ones, the smallest wins."""
     offers = [
         offer for own in by_codec(results).values() for offer in _offers(own, bits_per_sample)
@@ -87,7 +87,7 @@ def ranking(results: Sequence[Facts], bits_per_sample: float) -> list[dict[str, 
     return list(best.values())
 
 
-def advice(results: Sequence[Facts], bits_per_sample: float) -> dict[str, Any]:
+def advice(results: Sequence[Facts], bits_per_sample: float) -> dict[str, object]:
     ranked = ranking(results, bits_per_sample)
     return {
         "bits_per_sample": bits_per_sample,
@@ -125,7 +125,7 @@ def _offers(results: Sequence[Facts], budget: float) -> Iterator[dict[str, Any]]
     yield from (_offer(result) for result in results if result["bits_per_sample"] <= limit)
 
 
-def _between(low: Facts, high: Facts, budget: float) -> dict[str, Any]:
+def _between(low: Facts, high: Facts, budget: float) -> dict[str, object]:
     """Scores are near to straight against the logarithm of the rate, and the link in the rate."""
     start, stop = low["bits_per_sample"], high["bits_per_sample"]
     offer = _offer(high) | {"variant": f"ratio={16 / budget:.3g}", "interpolated": True}
@@ -138,7 +138,7 @@ def _between(low: Facts, high: Facts, budget: float) -> dict[str, Any]:
     return offer
 
 
-def _offer(result: Facts) -> dict[str, Any]:
+def _offer(result: Facts) -> dict[str, object]:
     costs = ("implantable", "latency_ms", "encoder_memory_bytes")
     keys = ("codec", "variant", *costs, *_INTERPOLATED)
     return {key: result[key] for key in keys} | {"exact": is_exact(result), "interpolated": False}

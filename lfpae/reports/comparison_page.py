@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -91,7 +90,7 @@ def _nearest(points: Sequence[Point], bits_per_sample: float) -> list[Point]:
     return sorted(nearest.values(), key=lambda point: -point.facts["sndr_db"])
 
 
-def _look(comparison: Comparison, points: list[Point], styles: charts.Styles) -> dict[str, Any]:
+def _look(comparison: Comparison, points: list[Point], styles: charts.Styles) -> dict[str, object]:
     return {
         "results": [point.facts for point in points],
         "spectra": chart_uri(4.2, charts.draw_spectra, comparison, points, styles),

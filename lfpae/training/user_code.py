@@ -39,7 +39,7 @@ def blaming(what: str) -> Iterator[None]:
 
 
 @contextmanager
-def _importing_from_here(config: Mapping[str, Any]) -> Iterator[None]:
+def _importing_from_here(config: Mapping[str, object]) -> Iterator[None]:
     """The working folder is searched only if a target's module is in it."""
     targets = (str(value) for key, value in flatten(config).items() if key.endswith("_target_"))
     modules, here = {target.partition(".")[0] for target in targets}, Path.cwd()
@@ -54,7 +54,7 @@ def _importing_from_here(config: Mapping[str, Any]) -> Iterator[None]:
         sys.path.remove(str(here))
 
 
-def build(key: str, config: Mapping[str, Any], kind: type, *first: Any, **offered: Any) -> Any:
+def build(key: str, config: Mapping[str, object], kind: type, *first: Any, **offered: Any) -> Any:
     """The `kind` that the setting `key` describes.
 
     It gets those of `offered` that it has a parameter for, unless `config` gives them.

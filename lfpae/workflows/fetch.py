@@ -125,7 +125,7 @@ def _is_present(file: Expected, folder: Path, overwrite: bool) -> bool:
     return False
 
 
-def _description(data_set: DataSet) -> dict[str, Any]:
+def _description(data_set: DataSet) -> dict[str, object]:
     source = data_set.source
     return {
         "name": data_set.name,

@@ -38,7 +38,7 @@ def info(source: RecordingLike | ModelLike, *, settings: Overrides | None = None
     return InfoResult("recording", _recording_facts(open_source(source, chosen)))
 
 
-def _recording_facts(recording: Recording) -> dict[str, Any]:
+def _recording_facts(recording: Recording) -> dict[str, object]:
     lengths = [segment.samples for segment in recording.segments]
     return {
         "recording": recording.name,
@@ -47,7 +47,7 @@ def _recording_facts(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _model_facts(model: Model) -> dict[str, Any]:
+def _model_facts(model: Model) -> dict[str, object]:
     stored = ("seed", "test", "test_by_recording", "report", "settings", "versions")
     return {
         "model": model.name,
@@ -60,7 +60,7 @@ def _model_facts(model: Model) -> dict[str, Any]:
     }
 
 
-def _lfpz_facts(path: Path, recover: bool) -> dict[str, Any]:
+def _lfpz_facts(path: Path, recover: bool) -> dict[str, object]:
     with LfpzReader(path, recover) as reader:
         refuse_float_file(reader)
         header, payload_bytes = reader.header, reader.payload_bytes

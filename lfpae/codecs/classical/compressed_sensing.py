@@ -39,7 +39,7 @@ class CompressedSensingCodec(QuantisedCodec):
 
     kind = "compressed_sensing"
 
-    def __init__(self, design: dict[str, Any], arrays: Arrays) -> None:
+    def __init__(self, design: dict[str, object], arrays: Arrays) -> None:
         super().__init__(design, arrays)
         window = checks.whole(self.window_samples, "window", 1, _MAX_WINDOW_SAMPLES)
         self.measurements = checks.whole(len(arrays["signs"]), "measurements", 1, window)

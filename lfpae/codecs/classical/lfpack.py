@@ -8,7 +8,7 @@ import struct
 import zlib
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def _inflate(data: bytes, lengths: tuple[int, ...]) -> list[np.ndarray]:
 class LfpackCodec(LibraryWindowCodec):
     kind = "lfpack"
 
-    def __init__(self, design: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    def __init__(self, design: dict[str, object], arrays: dict[str, np.ndarray]) -> None:
         super().__init__(design, arrays)
         self._lfpack = _lfpack()
         self._alpha = checks.positive(design["alpha"], "alpha")

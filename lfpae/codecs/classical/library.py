@@ -4,7 +4,7 @@ import itertools
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class LibraryCodec(Codec):
     lossless = True
     settings: ClassVar[type[LibrarySettings]]
 
-    def __init__(self, channels: int, window: int, options: Mapping[str, Any]) -> None:
+    def __init__(self, channels: int, window: int, options: Mapping[str, object]) -> None:
         self.channels = checks.whole(channels, "channels", 1, MAX_CHANNELS)
         most = MAX_BLOCK_VALUES // self.channels
         self.window_samples = self.block_samples = checks.whole(window, "model.window", 1, most)

@@ -4,7 +4,7 @@ import struct
 import zlib
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class WindowSettings(FamilySettings):
 class LibraryWindowCodec(Codec):
     """A short window is sent as it is, since padding would cost these libraries bytes."""
 
-    def __init__(self, design: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    def __init__(self, design: dict[str, object], arrays: dict[str, np.ndarray]) -> None:
         self.design, self.arrays = design, arrays
         self.channels = checks.whole(design["channels"], "channels", 1, MAX_CHANNELS)
         self.window_samples = checks.whole(design["window"], "window", 1, _MAX_WINDOW_SAMPLES)

@@ -1,7 +1,5 @@
 """Principal components across channels, one sample at a time."""
 
-from typing import Any
-
 import numpy as np
 
 from lfpae.codecs.classical.quantised import Arrays, QuantisedCodec
@@ -25,12 +23,12 @@ class PcaCodec(QuantisedCodec):
 
     kind = "pca"
 
-    def __init__(self, design: dict[str, Any], arrays: Arrays) -> None:
+    def __init__(self, design: dict[str, object], arrays: Arrays) -> None:
         super().__init__(design, arrays)
         self.basis = self.array("basis", self.channels, self.channels)
 
     @classmethod
-    def fit_transform(cls, design: dict[str, Any], windows: np.ndarray) -> Arrays:
+    def fit_transform(cls, design: dict[str, object], windows: np.ndarray) -> Arrays:
         return {"basis": principal_axes(windows.reshape(-1, windows.shape[2]))}
 
     def forward(self, windows: np.ndarray) -> np.ndarray:

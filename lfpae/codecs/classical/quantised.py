@@ -75,7 +75,7 @@ class QuantisedCodec(Codec):
     # How many of the first rows are sent as differences from the row above.
     differenced_rows = 0
 
-    def __init__(self, design: dict[str, Any], arrays: Arrays) -> None:
+    def __init__(self, design: dict[str, object], arrays: Arrays) -> None:
         self.design, self.arrays = design, arrays
         self.window_samples = checks.whole(design["window"], "window", 1, MAX_WINDOW_SAMPLES)
         self.block_samples = max(_BLOCK_SAMPLES // self.window_samples, 1) * self.window_samples
@@ -86,7 +86,7 @@ class QuantisedCodec(Codec):
 
     @classmethod
     @abstractmethod
-    def fit_transform(cls, design: dict[str, Any], windows: np.ndarray) -> Arrays:
+    def fit_transform(cls, design: dict[str, object], windows: np.ndarray) -> Arrays:
         """The transform's own arrays, from centred and scaled windows."""
 
     @abstractmethod

@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def check_sizes(stream: bytes, values: int) -> None:
 class Sz3Codec(LibraryWindowCodec):
     kind = "sz3"
 
-    def __init__(self, design: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    def __init__(self, design: dict[str, object], arrays: dict[str, np.ndarray]) -> None:
         super().__init__(design, arrays)
         self._pysz = _pysz()
         self._layout = one_of(*LAYOUTS)(design["layout"], "layout")

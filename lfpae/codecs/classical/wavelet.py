@@ -35,7 +35,7 @@ class WaveletCodec(QuantisedCodec):
 
     kind = "wavelet"
 
-    def __init__(self, design: dict[str, Any], arrays: Arrays) -> None:
+    def __init__(self, design: dict[str, object], arrays: Arrays) -> None:
         super().__init__(design, arrays)
         self._pywt = _pywt()
         self._wavelet = self._pywt.Wavelet(one_of(*WAVELETS)(design["wavelet"], "wavelet"))
@@ -44,7 +44,7 @@ class WaveletCodec(QuantisedCodec):
         self.differenced_rows = coarsest if design["difference"] else 0
 
     @classmethod
-    def fit_transform(cls, design: dict[str, Any], windows: np.ndarray) -> Arrays:
+    def fit_transform(cls, design: dict[str, object], windows: np.ndarray) -> Arrays:
         return {}
 
     def forward(self, windows: np.ndarray) -> np.ndarray:

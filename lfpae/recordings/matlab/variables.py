@@ -64,7 +64,7 @@ def read_variables(path: Path) -> list[Variable]:
         return list(_from_hdf5(hdf5.open_hdf5(path), path.name, from_matlab))
 
 
-def _load_v5(path: Path) -> dict[str, Any]:
+def _load_v5(path: Path) -> dict[str, object]:
     from scipy.io import loadmat
 
     with path.open("rb") as file, warnings.catch_warnings(record=True) as caught:

@@ -49,7 +49,7 @@ class NsxReader(BlackrockRawIO):
             extended[field] = [text.decode(errors="ignore").encode() for text in texts]
         return basic, extended
 
-    def _parse_nsx_data_v22_v30(self, spec: str, nsx_nb: int) -> list[dict[str, Any]]:
+    def _parse_nsx_data_v22_v30(self, spec: str, nsx_nb: int) -> list[dict[str, object]]:
         basic, size = self._nsx_basic_header[nsx_nb], self.path.stat().st_size
         frame_bytes, offset = 2 * int(basic["channel_count"]), int(basic["bytes_in_headers"])
         header_bytes = np.dtype(NSX_DATA_HEADER_TYPES[spec]).itemsize
@@ -95,7 +95,7 @@ class NsxReader(BlackrockRawIO):
             )
         return []
 
-    def _build_nsx_v21_ext_header(self, nsx_nb: int) -> list[dict[str, Any]]:
+    def _build_nsx_v21_ext_header(self, nsx_nb: int) -> list[dict[str, object]]:
         """Spec 2.1 has its gains in the .nev's header. Its events are never read."""
         self.notes.append("As in Neo, the last sample of a spec 2.1 file is left out.")
         nev = self.path.with_suffix(".nev")

@@ -69,7 +69,7 @@ def read_mne_format(path: Path, options: ReadOptions, like: SignalInfo | None) -
     return read_stream([Stream(f"{fs_hz:g}Hz", True, lambda: signal)], file.name, options.stream)
 
 
-def _renamed(file: Path) -> dict[str, Any]:
+def _renamed(file: Path) -> dict[str, object]:
     """BrainVision's three files are often renamed, and the names in the header are then stale."""
     if file.suffix.lower() != ".vhdr":
         return {}

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -57,7 +56,7 @@ def lineage(model: Model) -> Lineage:
     }
 
 
-def model_record(model: Model) -> dict[str, Any]:
+def model_record(model: Model) -> dict[str, object]:
     """The hashes of its files tell a model from its calibrated copy; the fingerprint does not."""
     files = model.manifest["files"]
     return {"model": model.name, "fingerprint": model.fingerprint, "files": files, **lineage(model)}

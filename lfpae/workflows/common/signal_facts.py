@@ -7,7 +7,9 @@ from lfpae.recordings.info_json import compact
 from lfpae.recordings.recording import SignalInfo
 
 
-def signal_facts(info: SignalInfo, segment_samples: Sequence[int] | None = None) -> dict[str, Any]:
+def signal_facts(
+    info: SignalInfo, segment_samples: Sequence[int] | None = None
+) -> dict[str, object]:
     """A model has a signal but no length, and so no `segment_samples`."""
     facts: dict[str, Any] = {"channels": info.channels, "fs": info.fs_hz}
     if segment_samples is not None:

@@ -40,7 +40,7 @@ class Bench:
         self._labels = [labels[index] for index in self._trials]
         self._accuracy = self._read_labels(self.spectra)
 
-    def classifier_facts(self) -> dict[str, Any] | None:
+    def classifier_facts(self) -> dict[str, object] | None:
         if not self._trials:
             return None
         counts = Counter(map(str, self._labels))
@@ -110,7 +110,7 @@ class Bench:
         return label_accuracy(power, self._labels, self._seed)
 
 
-def _costs(codec: Codec, facts: CodecFacts) -> dict[str, Any]:
+def _costs(codec: Codec, facts: CodecFacts) -> dict[str, object]:
     """A classical codec states these. An integer graph's follow from its parameters and MACs."""
     is_graph = "macs" in facts
     macs = facts["macs"] / (codec.window_samples * codec.channels) if is_graph else None

@@ -37,7 +37,7 @@ class SweepFolder:
     def model(self, name: str) -> Path:
         return self.path / name
 
-    def scores(self, name: str, expected: dict[str, Any]) -> dict[str, Any] | None:
+    def scores(self, name: str, expected: dict[str, object]) -> dict[str, object] | None:
         """The test scores of the run's model, if it is whole and its manifest has `expected`."""
         try:
             manifest = load_model(self.model(name)).manifest
@@ -47,7 +47,7 @@ class SweepFolder:
         same = _stated(stored) == _stated(plain(expected))
         return dict(manifest["test"] or {}) if same else None
 
-    def check_room(self, name: str, expected: dict[str, Any], overwrite: bool) -> None:
+    def check_room(self, name: str, expected: dict[str, object], overwrite: bool) -> None:
         if self.scores(name, expected):
             return
         if self.model(name).exists() and not overwrite:
@@ -78,6 +78,6 @@ class SweepFolder:
             as_csv.write_bytes(sweep_csv(facts["runs"]).encode(errors="backslashreplace"))
 
 
-def _stated(entries: dict[str, Any]) -> dict[str, Any]:
+def _stated(entries: dict[str, object]) -> dict[str, object]:
     """A setting that a later release adds is null by default, and so changes nothing."""
     return {key: value for key, value in flatten(entries).items() if value is not None}

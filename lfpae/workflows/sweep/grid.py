@@ -59,7 +59,7 @@ def combinations(
     return list(found.values())
 
 
-def described(swept: dict[str, Any]) -> str:
+def described(swept: dict[str, object]) -> str:
     return " ".join(f"{key}={_shown(value)}" for key, value in swept.items()) or "these settings"
 
 

@@ -171,7 +171,7 @@ def train_model(
     return TrainResult(load_model(out), scored, tuple(each))
 
 
-def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, Any]:
+def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, object]:
     """Check the settings against the recordings. Gives the manifest's entries that they decide."""
     plan = _plan(sources, out, settings, writes=False)
     job = FitJob(plan.joined.train, plan.joined.validation, settings, out, plan.start)

@@ -77,7 +77,7 @@ def _by_name(overrides: Overrides | None) -> dict[str, Overrides]:
     return {line.partition("=")[0].lstrip("+"): [line] for line in lines}
 
 
-def _design(model: Model, named: set[str]) -> dict[str, Any]:
+def _design(model: Model, named: set[str]) -> dict[str, object]:
     stored, groups = flatten(model.manifest["settings"]), group_choices("train")
     if model.name not in groups["model"]:
         raise LfpaeError(f"There is no model={model.name} to go with init=. Add model=NAME.")
