@@ -123,3 +123,13 @@ def test_plain_hdf5_keeps_its_axes_and_gives_its_rate(tmp_path, place):
     recording = open_recording(tmp_path)
     assert recording.fs_hz == 1250
     np.testing.assert_array_equal(counts_of(recording), COUNTS)
+
+
+@pytest.mark.parametrize("dtype", ["S8", h5py.string_dtype()])
+def test_plain_hdf5_names_its_channels(tmp_path, dtype):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["day/lfp"], file["fs"] = COUNTS[:, :3], 1250
+        file["day/channel_names"] = np.array(["G1", "EKG", "G2"], dtype)
+    recording = open_recording(tmp_path)
+    assert recording.info.channel_names == ("G1", "G2")
+    np.testing.assert_array_equal(counts_of(recording), COUNTS[:, [0, 2]])

@@ -25,6 +25,7 @@ _RATES_HZ = (
 )
 # Axon's software, and the loaders of its files, give the sample interval so.
 _INTERVAL_US = "si"
+_NAMES = ("channelnames", "channellabels", "chnames", "channames", "channels")
 _TIMES = ("t", "time", "times", "timestamps", "timevals", "ts")
 # Beside an array ten times its size, a shorter one is a table of channels or events.
 _LEAST_RIVAL_SAMPLES = 1000
@@ -84,7 +85,22 @@ def read_mat(path: Path, options: ReadOptions, like: SignalInfo | None) -> Sourc
     is_row = len(chosen.shape) == 2 and chosen.shape[0] == 1
     facts, more = overridden(Facts(fs=fs, layout="channels_first" if is_row else None), sidecar)
     source = shaped_source(chosen.shape, chosen.dtype, chosen.cut, path.name, facts, options, like)
+    if is_hdf5_array(path) and facts.channel_names is None:
+        names = _channel_names(chosen, everything, source.channels)
+        source = replace(source, facts=replace(source.facts, channel_names=names))
     return replace(source, notes=notes + more + source.notes)
+
+
+def _channel_names(
+    chosen: Variable, variables: list[Variable], channels: int
+) -> tuple[str, ...] | None:
+    """From a plainly named list beside the recording, or in a group around it."""
+    for each in reversed(variables):
+        if each.cells and _plain(each.name) in _NAMES and chosen.name.startswith(_struct_of(each)):
+            names = tuple(cell.text.strip() for cell in each.cells())
+            if len(names) == channels and all(names):
+                return names
+    return None
 
 
 def _exported(

@@ -144,12 +144,22 @@ def _attributes(prefix: str, node: Any) -> Iterator[Variable]:
 
 
 def _plain_dataset(name: str, dataset: Any, file_name: str) -> Variable:
+    import h5py
+
+    small = dataset.size <= _MOST_MEMBERS and dataset.dtype.itemsize <= _MOST_CHARACTERS
+    if h5py.check_string_dtype(dataset.dtype) and small:
+        return Variable(name, dataset.shape, 0, cells=partial(_strings, name, dataset, file_name))
     if dataset.dtype.name not in STORED_DTYPES:
         return Variable(name, dataset.shape, 0)
     if not dataset.ndim:
         return next(_from_v5(name, np.ravel(dataset[()])))
     cut = partial(hdf5.DatasetSegment, dataset, file_name)
     return Variable(name, dataset.shape, dataset.size, dataset.dtype, cut)
+
+
+def _strings(name: str, dataset: Any, file_name: str) -> list[Variable]:
+    with hdf5.hdf5_errors(file_name):
+        return [Variable(name, (), 0, text=hdf5.text(each)) for each in np.ravel(dataset[()])]
 
 
 def _matlab_dataset(name: str, dataset: Any, file_name: str) -> Variable:
