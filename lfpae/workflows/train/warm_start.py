@@ -1,6 +1,5 @@
 """Building on a stored model: its design as settings for `train`, and its weights for a fit."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,8 @@ from lfpae.settings import (
     compose_settings,
     flatten,
     group_choices,
+    override_lines,
+    override_names,
     within,
 )
 from lfpae.workflows.train.unused_settings import warn_of_unused
@@ -32,9 +33,10 @@ def train_settings(overrides: Overrides | None, init: ModelLike | None, **common
 
 def _composed(overrides: Overrides | None, init: ModelLike | None, common: Settings) -> Settings:
     """With `init` and no `model` or `experiment`, the stored design takes the defaults' place."""
-    given = _by_name(overrides)
+    given = override_names(overrides)
     if "init" in given:
-        init = compose_settings("train", given["init"])["init"]
+        lines = [line for line in override_lines(overrides or ()) if "init" in override_names(line)]
+        init = compose_settings("train", lines)["init"]
         init = None if init is None else str(init)
     if init is None:
         return compose_settings("train", overrides, **common)
@@ -67,14 +69,6 @@ def refuse_other_channels(model: Model, recording: Recording) -> None:
 
 def stored_model(model: Model) -> StoredModel:
     return StoredModel(model.parts, load_weights(model), model.manifest["settings"])
-
-
-def _by_name(overrides: Overrides | None) -> dict[str, Overrides]:
-    """Each override by itself, under the name of its setting."""
-    if isinstance(overrides, Mapping):
-        return {key: {key: value} for key, value in flatten(overrides).items()}
-    lines = [overrides] if isinstance(overrides, str) else overrides or ()
-    return {line.partition("=")[0].lstrip("+"): [line] for line in lines}
 
 
 def _design(model: Model, named: set[str]) -> dict[str, object]:
