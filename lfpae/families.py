@@ -29,6 +29,7 @@ from lfpae.codecs.classical.quantised import LinearSettings
 from lfpae.codecs.fitting import FamilySettings, FitJob, Fitted, StoredModel
 from lfpae.codecs.trainer_settings import ReconstructionSettings
 from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.codecs.transform.layered.codec import LayeredCodec
 from lfpae.codecs.transform.settings import TransformSettings
 from lfpae.errors import LfpaeError
 from lfpae.schema import parse
@@ -76,7 +77,7 @@ FAMILIES: dict[str, Family[Any]] = {
     "transform": Family(
         TransformSettings,
         InTraining("transform.fit.fit"),
-        (TransformCodec,),
+        (LayeredCodec, TransformCodec),
         targets=_RAMAN,
         calibrate=InTraining("transform.calibration.calibrate"),
     ),

@@ -10,7 +10,7 @@ model:
   max_bytes: null  # 16,384 at ratio 200 and up, rising to 76,080 at 50; × (channels/96)² above 96
   activation_bits: 16
   max_bands: 16
-  predictor_share: 0.06  # of max_bytes; 0 for no predictor
+  predictor_share: 0.12  # of max_bytes; 0 for no predictor
   rate_price: 0.15  # in steps² a bit, for rounding; 0 rounds to nearest
   balance_channels: true  # maximise the mean of the channels' decibels, not their total error
   contexts: true  # adapt each coefficient's scale to its neighbours
@@ -19,7 +19,7 @@ model:
   lookahead: true  # let it read the next window, which adds a window of latency
 
 trainer:
-  steps: 600
+  steps: 300
   learning_rate: 0.001
   batch_size: 6  # blocks
   checkpoint_steps: 200

@@ -10,4 +10,5 @@ model:
   window: 50
   max_bytes: 6192
   activation_bits: 8
+  predictor_share: 0.06
   spill: false

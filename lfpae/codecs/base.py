@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Protocol, Self, TypedDict
 
 import numpy as np
@@ -26,6 +26,8 @@ class EncodedBlock:
     packets: tuple[bytes, ...]
     clipped_inputs: int = 0
     clipped_activations: int = 0
+    # (windows, channels), from a codec whose packets mark the channels that it takes for faulty.
+    faulty: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     @property
     def payload(self) -> bytes:
@@ -51,6 +53,8 @@ class EncodeOptions:
     ratio: Annotated[float, between(0.01, 10**6)] | None = None
     # No window's payload will be longer.
     max_packet_bytes: Annotated[int, between(1, 2**28 - 1)] | None = None
+    # No decoded sample will be off by more counts.
+    max_error: int | None = None
 
 
 def encode_options(settings: Settings) -> EncodeOptions:
@@ -104,6 +108,8 @@ class Codec(ABC):
     lossless: ClassVar[bool] = False
     # A float model: its bytes differ between machines, so it is scored but writes no file.
     study_only: ClassVar[bool] = False
+    # Whether it heeds `EncodeOptions.max_error`.
+    bounds_error: ClassVar[bool] = False
     # For a published chip with its own ADCs: the section of a budget's preset that has its power.
     own_chip: ClassVar[str | None] = None
 

@@ -54,6 +54,10 @@ class GraphCodec(Codec):
     def decoder_input(self, payload: bytes, samples: int) -> np.ndarray:
         """What the ONNX decoder takes for a block: (windows, values) of float32."""
 
+    def decoder_onnx(self) -> bytes:
+        """Empty if it has no decoder."""
+        return self.save().decoder
+
     def coder_constants(self) -> dict[str, np.ndarray]:
         """Its tables. C has each as lfpae_coder_NAME."""
         return {}

@@ -68,6 +68,15 @@ def _repeated(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, _VECTOR(None))
 
 
+def repeat(value: int) -> np.ndarray:
+    return np.full(LANES, value, np.int32)
+
+
+@compiles(repeat, _lanes(types.int64))
+def _repeat(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    return _repeated(builder, arguments[0])
+
+
 def leading(lanes: np.ndarray, count: int) -> np.ndarray:
     """The first `count` lanes, and zeros in the rest."""
     return lanes * (np.arange(LANES) < count)

@@ -1,4 +1,4 @@
-"""The learned transform at run time: integer graph, integer entropy coder, ONNX decoder."""
+"""The one-layer transform: what the tiny model writes, and what the first release stored."""
 
 import threading
 from collections import deque
@@ -27,10 +27,9 @@ from lfpae.codecs.transform.coefficient_model import (
     model_bytes,
 )
 from lfpae.codecs.transform.decoding import WindowDecoder, decoder_input
-from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, PacketCoder
+from lfpae.codecs.transform.packet_coder import PacketCoder, check_cap
 from lfpae.codecs.transform.rate_control import RateController
 from lfpae.codecs.transform.window_coder import Windows
-from lfpae.errors import LfpaeError
 from lfpae.integer.graph import Graph
 from lfpae.integer.interpreter import to_windows
 from lfpae.integer.storage import graph_from_stored, graph_to_stored
@@ -57,6 +56,17 @@ class TransformFacts(CodecFacts, total=False):
     coefficients: int
     band_rows: list[int]
     band_components: list[int]
+
+
+def transform_facts(usual: CodecFacts, model: CoefficientModel, ratio: float) -> TransformFacts:
+    return {
+        **usual,
+        "trained_ratio": ratio,
+        "coefficients": model.scales.size,
+        "band_rows": model.band_rows.tolist(),
+        "band_components": model.band_components.tolist(),
+        "predictor_taps": model.tap_targets.size,
+    }
 
 
 def _in_groups(blocks: Iterable[np.ndarray], samples: int) -> Iterator[list[np.ndarray]]:
@@ -110,9 +120,7 @@ class TransformCodec(GraphCodec):
         return BlockCoder(self.model, self.spill_channels)
 
     def packet_coder(self, options: EncodeOptions) -> PacketCoder:
-        cap, controller = options.max_packet_bytes, None
-        if cap is not None and cap < LEAST_CAP_BYTES:
-            raise LfpaeError(f"max_packet_bytes={cap} is too few. Give {LEAST_CAP_BYTES} or more.")
+        cap, controller = check_cap(options.max_packet_bytes), None
         if options.ratio is not None:
             sizes = (self.channels, self.window_samples, self.design.fs_hz)
             controller = RateController.for_ratio(options.ratio, self.design.trained_ratio, *sizes)
@@ -190,13 +198,8 @@ class TransformCodec(GraphCodec):
         graph, design = self.graph, self.design
         latency_windows = 1 + self.lookahead_windows
         return {
-            **super().describe(),
-            "trained_ratio": design.trained_ratio,
+            **transform_facts(super().describe(), self.model, design.trained_ratio),
             "target": "RAMAN with extensions" if graph.accumulator_bits > 24 else "RAMAN",
-            "coefficients": self.model.scales.size,
-            "band_rows": self.model.band_rows.tolist(),
-            "band_components": self.model.band_components.tolist(),
-            "predictor_taps": self.model.tap_targets.size,
             "latency_ms": 1e3 * latency_windows * self.window_samples / design.fs_hz,
         }
 

@@ -24,7 +24,7 @@ from lfpae.simd.integers import LANES, leading, load, store, total
 
 # The contexts, in the order of their weights, which are the first of a coefficient's constants.
 DOWN, NEAR, FAR, LAST_ROW, BY_COEFFICIENT, BY_COMPONENT, BY_ROW = range(CONTEXTS)
-BASE, EXPECTED, SURPRISE_OF_ZERO, SCALE_CLASS, CONSTANTS = range(CONTEXTS, CONTEXTS + 5)
+BASE, EXPECTED, SURPRISE_OF_ZERO, SCALE_CLASS, STEP, CONSTANTS = range(CONTEXTS, CONTEXTS + 6)
 
 # No sum of contexts brings a scale back from here, and it keeps the sums within 32 bits.
 _FARTHEST_BASE = 2**12
@@ -52,6 +52,9 @@ class Scratch(NamedTuple):
     # two, one more than the step that they were found for.
     constants: np.ndarray
     constants_steps: np.ndarray
+    # For each band: its step's index, with the trained one at TRAINED_STEP, and its step.
+    band_indices: np.ndarray
+    band_steps: np.ndarray
     # For each coefficient.
     values: np.ndarray
     levels: np.ndarray
@@ -70,7 +73,7 @@ def new_memory(model: CoefficientModel) -> Memory:
 
 def new_scratch(model: CoefficientModel) -> Scratch:
     count, widest = len(model.scales) + LANES, int(model.band_components.max()) + LANES
-    shapes = [(2, CONSTANTS, count), 2, *[count] * 3, *[widest] * 3]
+    shapes = [(2, CONSTANTS, count), 2, *[len(model.band_rows)] * 2, *[count] * 3, *[widest] * 3]
     return Scratch(*(np.zeros(shape, np.int32) for shape in shapes))
 
 
@@ -87,9 +90,12 @@ def find_constants(
     if scratch.constants_steps[opening] == step_index + 1:
         return
     scratch.constants_steps[opening] = step_index + 1
-    constants, tap = scratch.constants[opening], 0
+    constants, tap, band, band_end = scratch.constants[opening], 0, -1, 0
     for j in range(len(model.scales)):
-        base = model.scales[j] - (step_index - TRAINED_STEP)
+        if j == band_end:
+            band += 1
+            band_end += np.int64(model.band_rows[band]) * model.band_components[band]
+        base = model.scales[j] - (scratch.band_indices[band] - TRAINED_STEP)
         while opening and tap < len(model.tap_targets) and model.tap_targets[at(tap)] == j:
             base += model.tap_boosts[at(tap)]
             tap += 1
@@ -99,7 +105,7 @@ def find_constants(
         constants[BASE, j] = 2 * saturate(base, _FARTHEST_BASE) + 1 << CONTEXT_WEIGHT_BITS - 1
         constants[EXPECTED, j] = model.expected_sizes[at(table)] + 2 * OCTAVE * shift
         constants[SURPRISE_OF_ZERO, j] = surprise_of(0, constants[EXPECTED, j])
-        constants[SCALE_CLASS, j] = group
+        constants[SCALE_CLASS, j], constants[STEP, j] = group, scratch.band_steps[band]
         for context in range(CONTEXTS):
             constants[context, j] = model.context_weights[at(group), context]
 

@@ -8,11 +8,18 @@ from lfpae.codecs.transform.block_coder import BlockCoder
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, TRAINED_STEP
 from lfpae.codecs.transform.rate_control import RateController
 from lfpae.entropy.levels import OCTAVE
+from lfpae.errors import LfpaeError
 
 # An empty packet holds only its step: 12 bits at most, and 2 to end on.
 LEAST_CAP_BYTES = 2
 # How often one window may be entropy coded. Its graph runs once.
 MOST_ATTEMPTS = 9
+
+
+def check_cap(cap: int | None) -> int | None:
+    if cap is not None and cap < LEAST_CAP_BYTES:
+        raise LfpaeError(f"max_packet_bytes={cap} is too few. Give {LEAST_CAP_BYTES} or more.")
+    return cap
 
 
 @dataclass

@@ -161,13 +161,13 @@ def _along_time(tile: Any, half: Any, sample: int, rows: np.ndarray, channel: in
 
 
 @_bare
-def _write_window(
-    tables: Tables, even: Any, odd: Any, rows: np.ndarray, counts: np.ndarray
+def write_window(
+    offsets: np.ndarray, even: Any, odd: Any, rows: np.ndarray, counts: np.ndarray
 ) -> None:
     """From both ends at once. `even` and `odd` each hold weights, and the slots of their rows."""
     samples, width = counts.shape
     for channel in range(0, width, LANES):
-        offset = floats.load(tables.offset, channel)
+        offset = floats.load(offsets, channel)
         for first in range(0, samples + 1 >> 1, TILE):
             shared = _along_time(floats.fill_tile(offset), even, first, rows, channel)
             opposed = _along_time(floats.fill_tile(floats.zeros()), odd, first, rows, channel)
@@ -238,4 +238,4 @@ def synthesise(
                         sent_rows[w, row, c] * tables.row_units[row] - tables.row_offsets[row, c]
                     )
                     rows[w, slot, c] = value * tables.spread[c]
-        _write_window(tables, even, odd, rows[w], counts[w])
+        write_window(tables.offset, even, odd, rows[w], counts[w])

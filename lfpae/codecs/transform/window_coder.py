@@ -15,7 +15,7 @@ from lfpae.codecs.transform.coefficient_model import (
     TRAINED_STEP,
     CoefficientModel,
 )
-from lfpae.codecs.transform.contexts import EXPECTED, FAR, NEAR, SCALE_CLASS, Memory, Scratch
+from lfpae.codecs.transform.contexts import EXPECTED, FAR, NEAR, SCALE_CLASS, STEP, Memory, Scratch
 from lfpae.codecs.transform.spill import code_spill
 from lfpae.entropy.levels import (
     LEAST_SCALE,
@@ -60,7 +60,7 @@ class Windows(NamedTuple):
 
 
 @inline
-def _code_step(state: np.ndarray, data: np.ndarray, last: int, index: int) -> int:
+def code_step(state: np.ndarray, data: np.ndarray, last: int, index: int) -> int:
     if not code_bit(state, data, _PROBABILITY_OF_NEW_STEP, index != last):
         return last
     if code_raw(state, data, 1, 1 if abs(index - last) == 1 else 0):
@@ -130,7 +130,6 @@ def _code_levels(
     data: np.ndarray,
     memory: Memory,
     scratch: Scratch,
-    step: int,
     trace: np.ndarray,
 ) -> None:
     """One window's levels. Inlined twice, so that each direction loses the other's branches."""
@@ -143,6 +142,7 @@ def _code_levels(
         not_zero[above_least] = model.probabilities[above_least >> 1, 0]
     for band in range(len(model.band_rows)):
         width: Any = np.int64(model.band_components[band])
+        step: Any = np.int64(scratch.band_steps[band])
         for _ in range(model.band_rows[band]):
             place = (row, start, first, width)
             contexts.weigh_row(constants, memory, scratch, place, last_row)
@@ -186,13 +186,12 @@ def _write_levels(
     data: np.ndarray,
     memory: Memory,
     scratch: Scratch,
-    step: int,
     trace: np.ndarray,
 ) -> None:
     own = stack_words()
     copy_state(state, own)
     own[READING] = False
-    _code_levels(model, own, data, memory, scratch, step, trace)
+    _code_levels(model, own, data, memory, scratch, trace)
     copy_state(own, state)
 
 
@@ -203,25 +202,52 @@ def _read_levels(
     data: np.ndarray,
     memory: Memory,
     scratch: Scratch,
-    step: int,
     trace: np.ndarray,
 ) -> None:
     """No level depends on a prediction, so the reader adds those afterwards, which is quicker."""
     own = stack_words()
     copy_state(state, own)
     own[READING] = True
-    _code_levels(model, own, data, memory, scratch, step, trace)
+    _code_levels(model, own, data, memory, scratch, trace)
     copy_state(own, state)
-    count = len(model.scales)
+    count, steps = len(model.scales), scratch.constants[int(memory.counters[0] == 0), STEP]
     for j in range(count):
-        memory.decoded[at(count + j)] = saturate(scratch.levels[at(j)] * step, _LARGEST_VALUE)
+        value = np.int64(scratch.levels[at(j)]) * steps[at(j)]
+        memory.decoded[at(count + j)] = saturate(value, _LARGEST_VALUE)
     # Storing at every tap, and not only at a coefficient's last, spares the loop a branch.
     total = last = 0
     for tap in range(len(model.tap_targets)):
         target: Any = np.int64(model.tap_targets[tap])
         total = (total if target == last else 0) + _tap_product(model, memory.decoded, tap)
-        value, last = _prediction(total) + scratch.levels[at(target)] * step, target
+        sent = np.int64(scratch.levels[at(target)]) * steps[at(target)]
+        value, last = _prediction(total) + sent, target
         memory.decoded[at(count + target)] = saturate(value, _LARGEST_VALUE)
+
+
+@inline
+def start_window(memory: Memory) -> None:
+    count = len(memory.decoded) >> 1
+    before, now = memory.decoded[:count], memory.decoded[count:]
+    for j in range(count):
+        before[at(j)], now[at(j)] = now[at(j)], 0
+
+
+@inline
+def code_components(
+    model: CoefficientModel,
+    state: np.ndarray,
+    data: np.ndarray,
+    memory: Memory,
+    scratch: Scratch,
+    index: int,
+    trace: np.ndarray,
+) -> None:
+    """`scratch.values`, at the steps that `scratch` has for each band and that `index` fixes."""
+    contexts.find_constants(model, scratch, index, int(memory.counters[0] == 0))
+    if state[READING]:
+        _read_levels(model, state, data, memory, scratch, trace)
+    else:
+        _write_levels(model, state, data, memory, scratch, trace)
 
 
 @kernel
@@ -235,21 +261,19 @@ def code_windows(
 ) -> None:
     """Write or read a packet for each of `windows`, going on from `memory`."""
     count = len(model.scales)
-    before, now = memory.decoded[:count], memory.decoded[count:]
+    now = memory.decoded[count:]
     for w in range(len(windows.steps)):
         start_packet(state, data)
-        index = _code_step(state, data, TRAINED_STEP + memory.counters[1], windows.steps[w])
+        index = code_step(state, data, TRAINED_STEP + memory.counters[1], windows.steps[w])
         windows.steps[w] = index
-        for j in range(count):
-            before[at(j)], now[at(j)] = now[at(j)], 0
+        start_window(memory)
         if index != EMPTY_STEP:
             step = STEP_MANTISSAS[index & OCTAVE - 1] << (index >> 3)
-            contexts.find_constants(model, scratch, index, int(memory.counters[0] == 0))
-            if state[READING]:
-                _read_levels(model, state, data, memory, scratch, step, windows.trace[w])
-            else:
+            for band in range(len(model.band_rows)):
+                scratch.band_indices[band], scratch.band_steps[band] = index, step
+            if not state[READING]:
                 _load(model, windows.coefficients[w], scratch.values)
-                _write_levels(model, state, data, memory, scratch, step, windows.trace[w])
+            code_components(model, state, data, memory, scratch, index, windows.trace[w])
             if windows.rows.shape[2]:
                 rows, spilled = windows.rows[w], windows.spilled[w]
                 code_spill(model, state, data, scratch.values, step, rows, spilled)

@@ -8,7 +8,7 @@ from lfpae.exporters.base import Exporter, ExportJob, unverified
 
 def _write(job: ExportJob) -> str | None:
     codec, payload = job.golden.codec, job.golden.blocks[0].payload
-    if not (decoder := codec.save().decoder):
+    if not (decoder := codec.decoder_onnx()):
         return "the model has no decoder."
     (path := job.folder / "decoder.onnx").write_bytes(decoder)
     samples = min(len(job.golden.counts), codec.block_samples)

@@ -40,19 +40,14 @@ def fit_band(
     step: float,
     overlap: float,
     refine: bool,
-    known_covariance: np.ndarray | None,
 ) -> BandDecoder:
     """`decoded` is (windows, rows, components) and `rows` is (windows, rows, channels).
 
     `analysis` takes rows to coefficients, and `step` is the quantiser's, in the units of `decoded`.
     The windows cover the recording `overlap` times over, so each is worth that much less.
-    `known_covariance` is that of the rows in more data than these.
     """
     flat, weight = rows.flatten(0, 1), analysis.double()
-    if known_covariance is None:
-        covariance = (flat.T @ flat).double() / len(flat)
-    else:
-        covariance = torch.tensor(known_covariance, dtype=torch.float64)
+    covariance = (flat.T @ flat).double() / len(flat)
     covariance += (1e-6 * covariance.trace() / len(covariance) + 1e-3) * torch.eye(len(covariance))
     exact = (torch.linalg.pinv(weight @ covariance @ weight.T) @ weight @ covariance).float()
     band = BandDecoder(exact, torch.zeros_like(exact), _limits(decoded) + 2 * step)

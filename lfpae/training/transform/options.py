@@ -18,9 +18,14 @@ class Options(TransformModel):
     ratio: float
     # What a window's packet may take, on average.
     window_bits: float
-    # 16-bit activations and 32-bit sums, for RAMAN with extensions; else 8 and 24.
+    # The layered design, for RAMAN with extensions; else the tiny one.
     wide: bool
     fs_hz: float
+
+    @property
+    def planned_bytes(self) -> int:
+        """For all but the predictor."""
+        return round(self.max_bytes * (1 - self.predictor_share))
 
     @classmethod
     def of(cls, settings: TransformSettings, recording: Recording) -> Self:
@@ -33,8 +38,6 @@ class Options(TransformModel):
         windows = sum(-(-segment.samples // model.window) for segment in recording.segments)
         settled: dict[str, Any] = vars(model) | {
             "max_bytes": model.max_bytes or usual_bytes,
-            "spill": model.spill and wide,
-            "lookahead": model.lookahead and model.refine_decoder and model.block_windows > 1,
         }
         bits = 16 * channels * recording.samples / windows / ratio
         return cls(**settled, ratio=ratio, window_bits=bits, wide=wide, fs_hz=recording.fs_hz)

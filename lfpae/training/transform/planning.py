@@ -10,7 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from lfpae.codecs.transform.coefficient_model import MAX_COEFFICIENTS
 from lfpae.errors import LfpaeError
+from lfpae.recordings.recording import size_factor
+from lfpae.training.transform.options import Options
 
 _EDGE_SHARES = np.array([0, 1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 26, 32, 40, 50, 64, 80, 100]) / 100
 # Every span between two edges takes an eigendecomposition, so large arrays have fewer.
@@ -24,9 +27,9 @@ _CHANNEL_WEIGHT_LIMITS = (1 / 4, 2)
 # A byte is spent only if it gains this share of the whole distortion.
 _LEAST_GAIN = 1e-7
 # In water levels. Every coefficient takes time to code, however seldom it is not zero.
-_COEFFICIENT_PRICE = 0.12
-# Drift takes the lowest row anywhere, and would make it spill. Past this share it is kept whole.
-_NEARLY_WHOLE = 0.85
+_COEFFICIENT_PRICE = 0.04
+# The strongest components matter in every row at a lower ratio, or in an artefact.
+_LEAST_COMPONENTS = 2
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,7 @@ class Budget:
     component_bytes: int
     band_bytes: int
     row_bytes: int | None
-    least_components: int
-    most_components: int
-    most_coefficients: int
     most_bands: int
-    # How many make a band whole, where that saves it from spilling.
-    whole_components: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +51,8 @@ class Band:
     start: int
     stop: int
     basis: np.ndarray
+    # Along every principal axis, kept or not.
+    variances: np.ndarray
     weight: float
 
 
@@ -62,8 +62,6 @@ class Plan:
     channel_weights: np.ndarray
     # In weighted counts: a first guess.
     step: float
-    # The mean squared error to expect, in weighted counts.
-    error: float
 
 
 class RowCovariances:
@@ -77,7 +75,7 @@ class RowCovariances:
         shares = _EDGE_SHARES if channels <= _MOST_CHANNELS_FOR_ALL_EDGES else _FEWER_EDGE_SHARES
         self.edges = np.union1d(np.rint(shares * len(row_weights)).astype(int), changes)
         self.weights = row_weights[self.edges[:-1]]
-        self.rows = np.diff(self.edges)
+        self.rows, self.channels = np.diff(self.edges), channels
         self._sums = np.zeros((2, len(self.rows), channels, channels), np.float32)
         self._windows = np.zeros(2)
 
@@ -146,10 +144,8 @@ def _best_spans(gains: Gains, edges: np.ndarray, budget: Budget, price: float) -
         rows = edges[stop] - edges[first]
         sizes = np.arange(1, len(gain) + 1) * (budget.component_bytes + rows)
         sizes += budget.band_bytes + rows * (budget.row_bytes or 0)
-        least = min(budget.least_components, len(gain)) - 1
+        least = min(1 if budget.row_bytes else _LEAST_COMPONENTS, len(gain)) - 1
         nets = gain - price * sizes
-        if first == 0 and len(gain) == budget.whole_components:
-            nets[max(int(_NEARLY_WHOLE * len(gain)), least + 1) : -1] = -np.inf
         k = least + int(np.argmax(nets[least:]))
         for bands in range(budget.most_bands):
             if (before := best.get((first, bands))) is None:
@@ -199,7 +195,7 @@ def _spans_within_budget(
         }
         spans = _spans_within_bytes(nets, edges, budget, distortion)
         coefficients = sum((edges[b] - edges[a]) * components for a, b, components in spans)
-        return spans, coefficients <= budget.most_coefficients
+        return spans, coefficients <= MAX_COEFFICIENTS
 
     spans, fits = at_price(0)
     if fits:
@@ -216,20 +212,21 @@ def _spans_within_budget(
     return spans
 
 
-def plan_bands(
-    covariances: RowCovariances, channels: int, bits: float, budget: Budget, balance: bool
-) -> Plan:
-    """`bits` is the payload of a window."""
+def plan_bands(covariances: RowCovariances, budget: Budget, options: Options) -> Plan:
+    channels, bits, balance = covariances.channels, options.window_bits, options.balance_channels
+    # In a large array an equal share for every row would starve the low ones.
+    most = min(channels, MAX_COEFFICIENTS // (options.window if size_factor(channels) == 1 else 1))
     weights, level, distortion = _balance_channels(covariances, channels, bits, 4 * balance)
     halves, rows, edges = covariances.halves(weights), covariances.rows, covariances.edges
     gains = {
-        (a, b): _gains(halves[:, a:b], rows[a:b], level, budget.most_components)
+        (a, b): _gains(halves[:, a:b], rows[a:b], level, most)
         for a in range(len(rows))
         for b in range(a + 1, len(rows) + 1)
         if np.ptp(covariances.weights[a:b]) == 0
     }
     bands = []
     for a, b, components in _spans_within_budget(gains, edges, budget, level, distortion):
-        basis = _principal(np.tensordot(rows[a:b], halves[:, a:b].mean(0), 1))[1][:components]
-        bands.append(Band(int(edges[a]), int(edges[b]), basis, float(covariances.weights[a])))
-    return Plan(bands, weights, 3 * level**0.5, distortion / (channels * edges[-1]))
+        variances, axes = _principal(np.average(halves[:, a:b].mean(0), 0, rows[a:b]))
+        weight = float(covariances.weights[a])
+        bands.append(Band(int(edges[a]), int(edges[b]), axes[:components], variances, weight))
+    return Plan(bands, weights, 3 * level**0.5)

@@ -1,7 +1,9 @@
 """The entropy coder's probability tables and rounding thresholds, and first guesses of scales."""
 
+from functools import cache
+
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from lfpae.codecs.transform import coefficient_model as constants
 from lfpae.codecs.transform.coefficient_model import CoefficientModel, typed
@@ -23,6 +25,9 @@ FIXED_CODER_BYTES = (
 LEAST_BASE_SCALE = LEAST_SCALE - 4
 _MAGNITUDES = np.arange(64)
 _PRIOR_COUNT = 4
+_PLANE_ROUNDING = 0.375
+# In octaves.
+_SCALE_ERRORS, _SCALE_ERROR_SHARES = np.array([-0.3, 0, 0.3, 1]), np.array([0.25, 0.5, 0.24, 0.01])
 
 
 def _logistic_tails() -> np.ndarray:
@@ -46,6 +51,30 @@ def expected_sizes() -> np.ndarray:
     return np.where(
         np.arange(TABLES) < PLAIN_TABLES, probabilities @ sizes, probabilities @ middles
     )
+
+
+@cache
+def gaussian_tables() -> np.ndarray:
+    """For residuals, whose tails are shorter: each table with the logistic's mean `log_size`."""
+    shifted = np.arange(TABLES)[:, None] >= PLAIN_TABLES
+    edges = np.maximum(_MAGNITUDES - np.where(shifted, 0.1, _PLANE_ROUNDING), 0)
+    sizes = np.diff(np.log2(2 * _MAGNITUDES + 1))
+    wanted, low, high = (
+        _logistic_tails()[:, 1:] @ sizes,
+        np.full(TABLES, -6.0),
+        np.full(TABLES, 6.0),
+    )
+    for _ in range(24):
+        middle = (low + high) / 2
+        # A row's scale is known only roughly.
+        deviations = 2 ** (middle[:, None] + _SCALE_ERRORS)
+        tails = (2 * ndtr(-edges[..., None] / deviations[:, None])) @ _SCALE_ERROR_SHARES
+        larger = tails[:, 1:] @ sizes > wanted
+        low, high = np.where(larger, low, middle), np.where(larger, middle, high)
+    onward = tails[:, 1 : UNARY_LIMIT + 1] / np.maximum(tails[:, :UNARY_LIMIT], 1e-300)
+    # Past what a Gaussian gives, what comes is an artefact, and likely to go on.
+    onward[:, 1:] = np.maximum(onward[:, 1:], np.where(tails[:, 1:UNARY_LIMIT] < 1e-3, 0.5, 0.04))
+    return np.rint(onward * 2**16).clip(LEAST_PROBABILITY, 2**16 - LEAST_PROBABILITY).astype("u2")
 
 
 def fit_probabilities(tables: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Runs the real integer coder on training coefficients, to set its step, scales and tables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lfpae.codecs.transform import window_coder
 from lfpae.codecs.transform.block_coder import BlockCoder
-from lfpae.codecs.transform.coefficient_model import FINE_BITS, NEVER_SPILL, CoefficientModel, typed
+from lfpae.codecs.transform.coefficient_model import FINE_BITS, CoefficientModel, typed
 from lfpae.entropy.levels import OCTAVE
 from lfpae.training.transform.tables import (
     LEAST_BASE_SCALE,
@@ -20,11 +21,6 @@ _RATE_EXPONENT = 1.15
 _EXPONENT_LIMITS = (0.7, 12)
 _FIRST_MOVE, _LONGEST_MOVE = 0.1, 0.7
 _RATE_TOLERANCE, _MOST_ROUNDS = 0.02, 14
-_SPILL_QUANTILE, _SPILL_MARGIN = 0.999, 2
-# Drift takes the lowest band beyond what training saw, with no artefact.
-_LOWEST_BAND_MARGIN = 8
-# In steps for each weaker component. A row clips at some thousands.
-_WHOLE_BAND_THRESHOLD = 32
 _VALUES_A_CALL = 1 << 16
 
 
@@ -61,14 +57,17 @@ class _StepSearch:
     """Secant steps on the logarithms of step and rate. At a low rate, noise-like signal makes the
     rate fall far faster than it usually does."""
 
-    def __init__(self, target_bits: float, least_factor: float) -> None:
+    def __init__(
+        self, target_bits: float, least_factor: float, tolerance: float = _RATE_TOLERANCE
+    ) -> None:
+        self._tolerance = tolerance
         self.factor, self._least_factor, self._target_bits = 1.0, least_factor, target_bits
         self._exponent, self._move, self._excess = _RATE_EXPONENT, 0.0, np.inf
 
     @property
     def done(self) -> bool:
         held_back = self.factor == self._least_factor and self._excess < 0
-        return held_back or abs(self._excess) < _RATE_TOLERANCE
+        return held_back or abs(self._excess) < self._tolerance
 
     def update(self, bits: float) -> None:
         excess = np.log(bits / self._target_bits)
@@ -83,6 +82,21 @@ class _StepSearch:
         wanted = self.factor * np.exp(np.clip(excess / self._exponent, -reach, reach))
         factor = max(float(wanted), self._least_factor)
         self.factor, self._move, self._excess = factor, np.log(factor / self.factor), excess
+
+
+def search_step(
+    bits_at: Callable[[float], float],
+    target_bits: float,
+    least_factor: float,
+    tolerance: float = _RATE_TOLERANCE,
+) -> float:
+    """The factor for the step at which `bits_at` gives the target."""
+    search = _StepSearch(target_bits, least_factor, tolerance)
+    for _ in range(_MOST_ROUNDS):
+        search.update(bits_at(search.factor))
+        if search.done:
+            break
+    return search.factor
 
 
 def first_scales(
@@ -127,26 +141,8 @@ def settle(
         model = with_probabilities(model._replace(scales=moved), probabilities, rate_price)
     # The last rounds move the step alone, so that nothing upsets the rate again.
     blocks, factor = blocks / np.float32(search.factor), search.factor
-    search = _StepSearch(target_bits, least_factor / factor)
-    for _ in range(_MOST_ROUNDS):
-        search.update(code_blocks(model, blocks / np.float32(search.factor), 0).bits_a_window)
-        if search.done:
-            break
-    return model, factor * search.factor
-
-
-def spill_thresholds(bands: list[np.ndarray], channels: int, clips: list[bool]) -> np.ndarray:
-    """For each band's (..., components) in steps, and whether its rows can clip.
-
-    A band that keeps every component spills only to escape clipping.
-    """
-    thresholds: list[float] = []
-    for values, can_clip in zip(bands, clips, strict=True):
-        weaker = np.abs(values[..., values.shape[-1] // 2 :])
-        margin = _SPILL_MARGIN if thresholds else _LOWEST_BAND_MARGIN
-        threshold = min(margin * np.quantile(weaker.sum(-1), _SPILL_QUANTILE), NEVER_SPILL - 1)
-        if values.shape[-1] == channels:
-            least = min(_WHOLE_BAND_THRESHOLD * weaker.shape[-1], NEVER_SPILL - 1)
-            threshold = max(threshold, least) if can_clip else NEVER_SPILL
-        thresholds.append(threshold)
-    return np.ceil(thresholds)
+    return model, factor * search_step(
+        lambda more: code_blocks(model, blocks / np.float32(more), 0).bits_a_window,
+        target_bits,
+        least_factor / factor,
+    )

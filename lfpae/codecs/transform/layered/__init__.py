@@ -1,0 +1,1 @@
+"""The default codec: the transform's components, and layers that send all that they miss."""

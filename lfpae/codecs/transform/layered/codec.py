@@ -1,0 +1,200 @@
+"""The layered transform as a codec."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+
+from lfpae.bundle import pack_bundle, unpack_bundle
+from lfpae.checks import Choices, Positive, between
+from lfpae.codecs.base import BlockEncoder, CodecParts, EncodedBlock, EncodeOptions, PacketDecoder
+from lfpae.codecs.counts import to_counts
+from lfpae.codecs.graph import CCoder, GraphCodec
+from lfpae.codecs.onnx_runner import OnnxRunner
+from lfpae.codecs.transform.codec import MAX_BLOCK_WINDOWS, TransformFacts, transform_facts
+from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, CoefficientModel
+from lfpae.codecs.transform.layered import encoder, isolation, on_chip, state
+from lfpae.codecs.transform.layered.decoder import inverse_dct
+from lfpae.codecs.transform.layered.ends import Decoder, Encoder
+from lfpae.codecs.transform.layered.graph import build_graph
+from lfpae.codecs.transform.layered.onnx_decoder import decoder_onnx
+from lfpae.codecs.transform.layered.packet import LARGEST_BOUND
+from lfpae.codecs.transform.layered.parameters import (
+    TRAINED_INDEX,
+    Parameters,
+    check,
+    from_stored,
+    most_isolated,
+    to_stored,
+)
+from lfpae.codecs.transform.packet_coder import check_cap
+from lfpae.integer.graph import Graph
+from lfpae.schema import parse
+
+StepIndex = Annotated[int, between(0, EMPTY_STEP - 1)]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is needed only to set an encoder up, outside the implant."""
+
+    block_windows: Annotated[int, between(1, MAX_BLOCK_WINDOWS)]
+    trained_ratio: Positive
+    fs_hz: Positive
+    # Measured on the training data, in rising order: the ratio at some steps, and the step that
+    # costs least under some error bounds.
+    ratio_steps: Choices[tuple[Positive, StepIndex]]
+    bound_steps: Choices[tuple[Annotated[int, between(0)], StepIndex]]
+
+
+def _step_for(value: float, points: Sequence[tuple[float, int]], floor: float = 0) -> int:
+    logs, steps = zip(*((math.log(at + floor), step) for at, step in points), strict=True)
+    return round(np.interp(math.log(value + floor), logs, steps))
+
+
+class LayeredCodec(GraphCodec):
+    """It has no stored `decoder` unless it has been calibrated: all else follows from the encoder."""
+
+    kind = "layered_transform"
+    bounds_error = True
+
+    def __init__(
+        self,
+        model: CoefficientModel,
+        parameters: Parameters,
+        design: Setup,
+        decoder: bytes = b"",
+    ) -> None:
+        check(model, parameters)
+        self.model, self.parameters, self.design, self._decoder = model, parameters, design, decoder
+        self.window_samples, self.channels = int(model.band_rows.sum()), len(parameters.means)
+        self.chain_windows = design.block_windows
+        self.block_samples = design.block_windows * self.window_samples
+        self._each_thread = threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As it is stored, since its working space cannot be pickled."""
+        return type(self).load, (self.save(),)
+
+    @cached_property
+    def graph(self) -> Graph:  # type: ignore[override]
+        return build_graph(self.model, self.parameters)
+
+    @cached_property
+    def _tables(self) -> state.Tables:
+        return state.new_tables(self.model, self.parameters)
+
+    @cached_property
+    def _encoder_tables(self) -> state.Tables:
+        work = state.new_work(self.model, self.channels)
+        isolation.find_leverage(self.model, self.parameters, self._tables, work)
+        return self._tables
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        return inverse_dct(self.parameters, self._tables)
+
+    def control(self, options: EncodeOptions, index: int | None = None) -> np.ndarray:
+        """An encoder's first state. `index` overrules the step that the options call for."""
+        cap, bound = check_cap(options.max_packet_bytes), options.max_error
+        if index is None and bound is not None:
+            index = _step_for(bound, self.design.bound_steps, floor=0.5)
+        elif index is None and options.ratio is not None:
+            index = _step_for(options.ratio, self.design.ratio_steps)
+        elif index is None:
+            index = int(self.parameters.constants[TRAINED_INDEX])
+        bound = bound and min(bound, LARGEST_BOUND)
+        control = encoder.start_control(index, most_isolated(self.channels), cap, bound)
+        if options.ratio is not None:
+            sample_bytes = 2 * self.channels / options.ratio
+            encoder.hold_rate(control, sample_bytes, self.window_samples, self.design.fs_hz)
+        return control
+
+    def new_encoder(self, control: np.ndarray) -> Encoder:
+        return Encoder((self.model, self.parameters, self._encoder_tables), control)
+
+    def new_decoder(self) -> Decoder:
+        return Decoder((self.model, self.parameters, self._tables), self.inverse)
+
+    def start_encoding(self, options: EncodeOptions) -> BlockEncoder:
+        return self.new_encoder(self.control(options))
+
+    def encode_block(self, counts: np.ndarray) -> EncodedBlock:
+        return self.start_encoding(EncodeOptions())(counts)
+
+    def decode_block(self, payload: bytes, samples: int) -> np.ndarray:
+        if not hasattr(self._each_thread, "decoder"):
+            self._each_thread.decoder = self.new_decoder()
+        decoder, windows = self._each_thread.decoder.restart(), -(-samples // self.window_samples)
+        return self._decode(decoder, payload, windows).reshape(-1, self.channels)[:samples]
+
+    def start_decoding(self) -> PacketDecoder:
+        decoder = self.new_decoder()
+        return lambda payload: np.ascontiguousarray(self._decode(decoder, payload, 1))
+
+    def _decode(self, decoder: Decoder, payload: bytes, windows: int) -> np.ndarray:
+        if not self._decoder:
+            return decoder.read(payload, windows)
+        counts, values = self._with_values(decoder, payload, windows)
+        # A correction would break the bound.
+        return counts if decoder.block.bound[0] else to_counts(self._run(values), counts.shape)
+
+    @cached_property
+    def _run(self) -> OnnxRunner:
+        return OnnxRunner(self._decoder)
+
+    def _with_values(
+        self, decoder: Decoder, payload: bytes, windows: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The counts, and the ONNX decoder's input.
+
+        That has a row's coefficients only where they alone make the row, and else zeros.
+        """
+        counts, values, work, size = [], [], decoder.work, len(self.model.scales)
+        for window in decoder.read_each(payload, windows):
+            plain = (work.coded_rows == 0) & (not decoder.block.status.any())
+            coefficients = decoder.block.components.decoded[size:]
+            parts = (
+                work.decoded[:, : self.channels],
+                coefficients * plain.repeat(self._tables.widths),
+            )
+            counts.append(window)
+            values.append(np.concatenate(parts, axis=None, dtype=np.float32))
+        return np.concatenate(counts), np.stack(values)
+
+    def decoder_input(self, payload: bytes, samples: int) -> np.ndarray:
+        return self._with_values(self.new_decoder(), payload, -(-samples // self.window_samples))[1]
+
+    def decoder_onnx(self, corrections: Sequence[np.ndarray] = ()) -> bytes:
+        if self._decoder and not corrections:
+            return self._decoder
+        rows = self.model.band_rows.tolist()
+        return decoder_onnx(self.inverse, self.channels, rows, list(corrections))
+
+    def coder_constants(self) -> dict[str, np.ndarray]:
+        in_graph = ("dct", "bases")
+        stored = to_stored(self.model, self.parameters)
+        return {name: array for name, array in stored.items() if name not in in_graph}
+
+    def c_coder(self, options: EncodeOptions) -> CCoder:
+        return on_chip.c_coder(self.model, self.parameters, self.control(options))
+
+    def describe(self) -> TransformFacts:
+        return {
+            **transform_facts(super().describe(), self.model, self.design.trained_ratio),
+            "target": "RAMAN with extensions",
+            "latency_ms": 1e3 * self.window_samples / self.design.fs_hz,
+        }
+
+    def save(self) -> CodecParts:
+        encoder = pack_bundle(asdict(self.design), to_stored(self.model, self.parameters))
+        return CodecParts(self.kind, encoder, self._decoder)
+
+    @classmethod
+    def load(cls, parts: CodecParts) -> Self:
+        design, arrays = unpack_bundle(parts.encoder)
+        return cls(*from_stored(arrays), parse(Setup, design, "design"), parts.decoder)

@@ -1,0 +1,194 @@
+"""Finds the channels that the others cannot explain, and hides them from the components.
+
+A failing electrode and a local event look alike. Either way the components see what the other
+channels predict there, and the channel is sent by itself. Only the encoder does this.
+"""
+
+import numpy as np
+
+from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, STEP_MANTISSAS, CoefficientModel
+from lfpae.codecs.transform.layered import spatial
+from lfpae.codecs.transform.layered.parameters import ROW_FRACTION_BITS, TRAINED_INDEX, Parameters
+from lfpae.codecs.transform.layered.residual import estimated_bits
+from lfpae.codecs.transform.layered.state import DIRECT, ISOLATED, Tables, Work
+from lfpae.entropy.levels import OCTAVE, log_scale, saturate
+from lfpae.jit import at, inline, kernel
+
+_WHOLE_BITS = 12
+_LEAST_UNEXPLAINED = 1 << _WHOLE_BITS - 7
+# A channel is isolated at this many times the median channel's score; less if it was before.
+_OUTLIER, _STILL_OUTLIER = 10, 7
+# And only if its excess comes to this many squared steps.
+_LEAST_SQUARED_STEPS = 12
+_MOST_SWEEPS = 6
+_SCORE_STEP, _SCORE_BITS = 5, 10
+_LARGEST_RESIDUAL = 2**17
+
+
+@inline
+def _expected_amounts(
+    model: CoefficientModel, parameters: Parameters, tables: Tables, work: Work, row: int
+) -> None:
+    """Of each component, the part that a healthy array would have: a Wiener filter."""
+    start, first = tables.starts[at(row)], tables.firsts[at(row)]
+    for k in range(tables.widths[at(row)]):
+        value = spatial.coefficient(model, first + k, work.sums[at(start + k)])
+        value -= value >> parameters.shrink_shifts[at(first + k)]
+        work.amounts[at(k)] = spatial.amount(model, first + k, value)
+
+
+@kernel
+def find_leverage(
+    model: CoefficientModel, parameters: Parameters, tables: Tables, work: Work
+) -> None:
+    """Fills `tables.unexplained`, from the response to a change in one channel."""
+    row = 0
+    for band in range(len(model.band_rows)):
+        start, first = tables.starts[row], tables.firsts[row]
+        for c in range(len(parameters.means)):
+            for k in range(tables.widths[row]):
+                work.sums[start + k] = tables.bases[first + k, c] << _WHOLE_BITS
+            _expected_amounts(model, parameters, tables, work, row)
+            explained = (
+                spatial.synthesise_channel(tables, row, work.amounts, c) >> ROW_FRACTION_BITS
+            )
+            left = (1 << _WHOLE_BITS) - explained
+            tables.unexplained[band, c] = max(_LEAST_UNEXPLAINED, min(left, 1 << _WHOLE_BITS))
+        row += model.band_rows[band]
+
+
+@inline
+def _scaled(value: int, eighths: int) -> int:
+    """About value × 2^(−eighths / 8) × 59."""
+    return (value >> min(eighths >> 3, 62)) * STEP_MANTISSAS[OCTAVE - 1 - (eighths & OCTAVE - 1)]
+
+
+@kernel
+def score(model: CoefficientModel, parameters: Parameters, tables: Tables, work: Work) -> None:
+    """Each channel's squared residual over its usual size, summed over the rows."""
+    in_band, scores, row = work.energies[0], work.energies[1], 0
+    for c in range(len(scores)):
+        scores[at(c)] = 0
+    for band in range(len(model.band_rows)):
+        for c in range(len(scores)):
+            in_band[at(c)] = 0
+        for _ in range(model.band_rows[band]):
+            _expected_amounts(model, parameters, tables, work, row)
+            explained, healthy = work.levels[at(row)], work.healthy[at(row)]
+            spatial.synthesise(tables, row, work.amounts, explained)
+            for c in range(len(scores)):
+                left = np.int32(healthy[at(c)] - (explained[at(c)] >> ROW_FRACTION_BITS))
+                left = np.int32(saturate(left, _LARGEST_RESIDUAL))
+                in_band[at(c)] += np.int64(left) * left
+            row += 1
+        for c in range(len(parameters.means)):
+            usual = 2 * (parameters.noise_steps[band] + np.int64(parameters.channel_steps[at(c)]))
+            usual += log_scale(tables.unexplained[band, at(c)]) - _SCORE_STEP * OCTAVE
+            scores[at(c)] += _scaled(in_band[at(c)] << _SCORE_BITS, usual)
+
+
+@inline
+def median(values: np.ndarray, count: int) -> int:
+    """By bisection, which needs no memory."""
+    low = high = np.int64(values[0])
+    for i in range(count):
+        low, high = min(low, values[at(i)]), max(high, values[at(i)])
+    while high - low > abs(low) >> 4:
+        middle, above = low + (high - low >> 1), 0
+        for i in range(count):
+            above += values[at(i)] > middle
+        low, high = (middle + 1, high) if 2 * above > count else (low, middle)
+    return high  # type: ignore[return-value]
+
+
+@inline
+def _is_flat(work: Work, c: int) -> bool:
+    for row in range(1, len(work.rows)):  # noqa: SIM110  (Numba compiles no generator)
+        if work.rows[at(row), at(c)]:
+            return False
+    return True
+
+
+@inline
+def _worst(parameters: Parameters, work: Work, before: np.ndarray, index: int) -> int:
+    """The channel that stands out most, or −1 if none stands out enough."""
+    scores, worst = work.energies[1], -1
+    usual = median(scores, len(work.status))
+    noise = EMPTY_STEP
+    for band in range(len(parameters.noise_steps)):
+        noise = min(noise, np.int64(parameters.noise_steps[band]))
+    least = (_LEAST_SQUARED_STEPS * spatial.step_size(index) ** 2) >> 2 * ROW_FRACTION_BITS
+    least = _scaled(least << _SCORE_BITS, 2 * noise + (_WHOLE_BITS - _SCORE_STEP) * OCTAVE)
+    for c in range(len(work.status)):
+        limit = max(usual * (_STILL_OUTLIER if before[at(c)] else _OUTLIER), usual + least)
+        if _is_flat(work, c):
+            limit = usual
+        stands_out = scores[at(c)] > limit and not work.status[at(c)]
+        if stands_out and (worst < 0 or scores[at(c)] > scores[at(worst)]):
+            worst = c
+    return worst
+
+
+@kernel
+def _predict(
+    model: CoefficientModel, parameters: Parameters, tables: Tables, work: Work, enough: int
+) -> None:
+    """Replaces the isolated channels, in turn, until each row changes by under `enough`."""
+    for row in range(len(tables.bands)):
+        for _ in range(_MOST_SWEEPS):
+            largest = 0
+            for c in range(len(work.status)):
+                if not work.status[at(c)]:
+                    continue
+                _expected_amounts(model, parameters, tables, work, row)
+                now = np.int64(work.healthy[at(row), at(c)])
+                left = (now << ROW_FRACTION_BITS) - spatial.synthesise_channel(
+                    tables, row, work.amounts, c
+                )
+                gain = (1 << _WHOLE_BITS + 10) // tables.unexplained[tables.bands[at(row)], at(c)]
+                change = left * gain + (1 << 9 + ROW_FRACTION_BITS) >> 10 + ROW_FRACTION_BITS
+                spatial.replace(tables, work, row, c, now - change)
+                largest = max(largest, abs(change))
+            if largest <= enough:
+                break
+
+
+@kernel
+def isolate(
+    model: CoefficientModel,
+    parameters: Parameters,
+    tables: Tables,
+    work: Work,
+    before: np.ndarray,
+    index: int,
+    most: int,
+) -> None:
+    """Sets `work.status` for up to `most` channels. `before` marks those of the last window."""
+    for c in range(len(work.status)):
+        work.status[at(c)] = work.finest[at(c)] = 0
+    # What is ordinary at the trained step is no fault at a finer one.
+    judged = max(index, parameters.constants[TRAINED_INDEX])
+    for _ in range(most):
+        score(model, parameters, tables, work)
+        worst = _worst(parameters, work, before, judged)
+        if worst < 0:
+            break
+        work.status[at(worst)] = ISOLATED
+        _predict(model, parameters, tables, work, spatial.step_size(index) >> ROW_FRACTION_BITS)
+
+
+@inline
+def choose_form(parameters: Parameters, work: Work, c: int, index: int) -> int:
+    """Sends a channel as it is, if that is cheaper than its distance from its prediction.
+
+    Gives about what it then costs, in eighths of a bit.
+    """
+    step = spatial.step_size(index + parameters.channel_steps[at(c)])
+    direct = predicted = 0
+    for row in range(len(work.rows)):
+        value, expected = np.int64(work.rows[at(row), at(c)]), work.healthy[at(row), at(c)]
+        direct += estimated_bits(abs(value) << ROW_FRACTION_BITS, step)
+        predicted += estimated_bits(abs(value - expected) << ROW_FRACTION_BITS, step)
+    as_it_is = direct < predicted or _is_flat(work, c)
+    work.status[at(c)] = work.status[at(c)] & ~DIRECT | DIRECT * as_it_is
+    return direct if as_it_is else predicted
