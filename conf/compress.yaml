@@ -8,5 +8,7 @@ overwrite: false
 ratio: null
 # No window's payload will be longer. Framing comes on top.
 max_packet_bytes: null
+# No sample will be off by more (in counts, if the gain is unknown); 0 is lossless.
+max_error_uv: null
 # Store the decoder in the file, so that it opens without the model folder.
 embed: true

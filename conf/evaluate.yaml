@@ -6,6 +6,8 @@ defaults:
 ratio: null
 # No window's payload will be longer. Framing comes on top.
 max_packet_bytes: null
+# No sample will be off by more (in counts, if the gain is unknown); 0 is lossless.
+max_error_uv: null
 # Whether the file whose size is reported holds the decoder.
 embed: true
 # Also score each interval of this many seconds by itself.

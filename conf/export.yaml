@@ -10,6 +10,8 @@ overwrite: false
 ratio: null
 # The cap on a window's payload, built in likewise.
 max_packet_bytes: null
+# No sample will be off by more (in counts, if the gain is unknown); 0 is lossless.
+max_error_uv: null
 # A recording whose start gives the golden vectors. null: synthetic signal and extreme values.
 vectors: null
 # How many windows the vectors hold; the last is partial, to test a flush.

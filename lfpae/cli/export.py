@@ -29,11 +29,11 @@ def _rows(result: ExportResult) -> list[Row]:
 
 
 COMMAND = Command(
-    usage="MODEL out=DIR [hardware=NAME] [ratio=R] [max_packet_bytes=N] [vectors=REC]",
+    usage="MODEL out=DIR [hardware=NAME] [ratio=R] [max_packet_bytes=N] [max_error_uv=E] [vectors=REC]",
     description="""\
 Write the model's encoder for hardware: constants as arrays and $readmemh images, the RAMAN program,
-ONNX and QONNX files, and a C99 encoder with golden vectors. Each is read back and checked. ratio=
-and max_packet_bytes= are built into the C. hardware= defaults to the model's own target.""",
+ONNX and QONNX files, and a C99 encoder with golden vectors. Each is read back and checked. The
+limits on rate or error are built into the C. hardware= defaults to the model's own target.""",
     paths=(1, 1),
     run=_run,
     rows=_rows,

@@ -53,8 +53,17 @@ class EncodeOptions:
     ratio: Annotated[float, between(0.01, 10**6)] | None = None
     # No window's payload will be longer.
     max_packet_bytes: Annotated[int, between(1, 2**28 - 1)] | None = None
-    # No decoded sample will be off by more counts.
+    # No decoded sample will be off by more counts. `error_bound.with_bound` sets it from the next.
     max_error: int | None = None
+    max_error_uv: Annotated[float, between(0)] | None = None
+
+    def __post_init__(self) -> None:
+        bounded = (self.max_error, self.max_error_uv) != (None, None)
+        if bounded and (self.ratio, self.max_packet_bytes) != (None, None):
+            raise LfpaeError(
+                "An error bound takes what bytes it needs, so it cannot go with a limit on them. "
+                "Give max_error_uv=, or ratio= and max_packet_bytes=, but not both."
+            )
 
 
 def encode_options(settings: Settings) -> EncodeOptions:
@@ -79,6 +88,8 @@ class CodecFacts(TypedDict, total=False):
     # If the design fixes the rate: against 16-bit samples, and as a count of values.
     design_ratio: float
     value_ratio: float
+    # If training set the step for one.
+    trained_ratio: float
     # Of an integer graph; the MACs are for a window.
     macs: int
     parameter_bytes: int

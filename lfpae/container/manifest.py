@@ -75,6 +75,8 @@ class TestScores(TypedDict, total=False):
     worst_minute_ratio: float | None
     largest_packet_bytes: int | None
     link_bytes: int
+    max_error_counts: int | None
+    faulty_channels: dict[str, float]
 
 
 class Manifest(TypedDict, total=False):

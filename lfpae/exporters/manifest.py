@@ -69,6 +69,8 @@ class Manifest(TypedDict):
     hardware: dict[str, Any]
     ratio: float | None
     max_packet_bytes: int | None
+    max_error_uv: float | None
+    max_error_counts: int | None
     vectors: Vectors
     # The exporters fill in the rest.
     checks: dict[str, str]

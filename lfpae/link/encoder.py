@@ -3,6 +3,7 @@
 import numpy as np
 
 from lfpae.codecs.base import Codec, encode_options
+from lfpae.codecs.error_bound import with_bound
 from lfpae.container.model_folder import ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
 from lfpae.link.packet import SEQUENCE_MODULUS, frame_packet
@@ -21,11 +22,21 @@ class StreamEncoder:
     """
 
     def __init__(
-        self, model: ModelLike, *, ratio: float | None = None, max_packet_bytes: int | None = None
+        self,
+        model: ModelLike,
+        *,
+        ratio: float | None = None,
+        max_packet_bytes: int | None = None,
+        max_error_uv: float | None = None,
     ) -> None:
-        options = encode_options({"ratio": ratio, "max_packet_bytes": max_packet_bytes})
-        self._codec = codec = load_integer_model(model).codec
-        self._encode = codec.start_encoding(options)
+        limits = {
+            "ratio": ratio,
+            "max_packet_bytes": max_packet_bytes,
+            "max_error_uv": max_error_uv,
+        }
+        options, loaded = encode_options(limits), load_integer_model(model)
+        self._codec = codec = loaded.codec
+        self._encode = codec.start_encoding(with_bound(options, codec, loaded.signal))
         self._block = np.empty((codec.block_samples, codec.channels), np.int16)
         self._sent_windows, self._ended = 0, False
         self.samples = self.clipped_inputs = 0

@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lfpae.checks import listing
+
 Row = tuple[str, str]
 Facts = Mapping[str, Any]
 
@@ -153,6 +155,12 @@ def encoding_rows(facts: Facts) -> list[Row]:
                 f"{facts['worst_minute_ratio']:.1f} {span}: {verdict} the ratio asked for",
             )
         )
+    if (bound := facts.get("max_error_counts")) is not None:
+        rows.append(("Error bound", f"{bound:,} counts" if bound else "none is off: lossless"))
+    if faulty := facts.get("faulty_channels"):
+        worst = sorted(faulty, key=faulty.get, reverse=True)
+        shares = listing(f"{name} ({100 * faulty[name]:.3g}%)" for name in worst)
+        rows.append(("Faulty", f"{shares} of the windows, sent apart from the others"))
     link = f"{facts['link_bits_per_second'] / 1000:.4g} kbit/s with packet framing"
     window = f"{_number(facts['payload_bits_per_window'], '.5g')} payload bits a window"
     largest = facts.get("largest_packet_bytes")

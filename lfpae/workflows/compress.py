@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.base import Codec, encode_options
+from lfpae.codecs.error_bound import with_bound
 from lfpae.container.lfpz import is_lfpz
 from lfpae.container.model_folder import ModelLike, load_integer_model, require_decoder
 from lfpae.errors import LfpaeError
@@ -43,6 +44,7 @@ def compress(
     *,
     ratio: float | None = None,
     max_packet_bytes: int | None = None,
+    max_error_uv: float | None = None,
     embed: bool = True,
     overwrite: bool = False,
     settings: Overrides | None = None,
@@ -51,7 +53,7 @@ def compress(
 
     If it is stopped, the finished blocks stay in NAME.partial-XXXXXXXX.lfpz beside `out`.
     """
-    limits = {"ratio": ratio, "max_packet_bytes": max_packet_bytes}
+    limits = {"ratio": ratio, "max_packet_bytes": max_packet_bytes, "max_error_uv": max_error_uv}
     chosen = compose_settings("compress", settings, **limits, embed=embed, overwrite=overwrite)
     path, options = Path(out), encode_options(chosen)
     if path.exists():
@@ -62,6 +64,7 @@ def compress(
     if loaded.path is None:
         _try_decoder(loaded.codec)
     opened = open_for_model(recording, chosen, loaded)
+    options = with_bound(options, loaded.codec, opened.info, opened.rounded)
     run = _Run(path)
     with atomic_files([path], chosen["overwrite"], run.keep) as (partial,):
         with partial.open("wb") as file:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.base import encode_options
+from lfpae.codecs.error_bound import with_bound
 from lfpae.container.model_folder import Model, ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
 from lfpae.exporters.base import ExportJob, ExportSettings
@@ -58,16 +59,22 @@ def export(
     hardware: str | None = None,
     ratio: float | None = None,
     max_packet_bytes: int | None = None,
+    max_error_uv: float | None = None,
     vectors: RecordingLike | None = None,
     overwrite: bool = False,
     settings: Overrides | None = None,
 ) -> ExportResult:
     """Write the model's encoder in every form that hardware takes, and check what was written.
 
-    `ratio` and `max_packet_bytes` are built into the C. `vectors` gives the golden inputs.
+    The limits on rate or error are built into the C. `vectors` gives the golden inputs.
     """
     loaded, path = load_integer_model(model), Path(out)
-    common = {"ratio": ratio, "max_packet_bytes": max_packet_bytes, "overwrite": overwrite}
+    common = {
+        "ratio": ratio,
+        "max_packet_bytes": max_packet_bytes,
+        "max_error_uv": max_error_uv,
+        "overwrite": overwrite,
+    }
     target, chosen = choose_target(loaded, "export", settings, hardware, **common)
     if chosen["vectors"] is not None:
         vectors = str(chosen["vectors"])
@@ -75,6 +82,7 @@ def export(
     check_output_folder(path, chosen["overwrite"], *_MARKER)
 
     codec, options, own = graph_codec(loaded), encode_options(chosen), parse(ExportSettings, chosen)
+    options = with_bound(options, codec, loaded.signal)
     target.check(codec)
     counts, source, synthetic = _golden_counts(loaded, vectors, chosen, own.windows)
     golden = make_golden(codec, options, counts, own.layer_windows)
@@ -94,6 +102,8 @@ def export(
         "hardware": chosen["hardware"],
         "ratio": options.ratio,
         "max_packet_bytes": options.max_packet_bytes,
+        "max_error_uv": options.max_error_uv,
+        "max_error_counts": options.max_error,
         "vectors": golden.record(source, synthetic),
         "checks": {"raman": "skipped: this target runs no RAMAN program."},
         "raman": None,

@@ -51,7 +51,6 @@ class TransformDesign:
 
 
 class TransformFacts(CodecFacts, total=False):
-    trained_ratio: float
     target: str
     coefficients: int
     band_rows: list[int]

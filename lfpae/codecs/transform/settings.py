@@ -10,6 +10,7 @@ from lfpae.codecs.fitting import FitJob
 from lfpae.codecs.trainer_settings import TrainedSettings
 from lfpae.codecs.transform.codec import MAX_BLOCK_WINDOWS
 from lfpae.errors import LfpaeError
+from lfpae.progress import log
 
 _DEFAULT_RATIO = 200
 # Planning takes memory by the square of the channels, and time by their cube.
@@ -72,6 +73,12 @@ class TransformSettings(TrainedSettings):
             )
         self.ratio_for(channels)
         self.model.row_weights(job.train.fs_hz)
+        model = self.model
+        unused = [
+            name for name in ("spill", "refine_decoder", "lookahead") if not vars(model)[name]
+        ]
+        if model.activation_bits == 16 and unused:
+            log.warning("Warning: with 16-bit activations, model.%s is not used.", unused[0])
         if job.start is not None:
             raise LfpaeError(
                 "The learned transform plans its bands anew, so it cannot start from another "

@@ -6,15 +6,25 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.fitting import FitJob, Fitted, StoredModel
+from lfpae.codecs.registry import load_codec
 from lfpae.codecs.trainer_settings import TrainedSettings
 from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.codecs.transform.coefficient_model import step_size
+from lfpae.codecs.transform.layered.codec import LayeredCodec
+from lfpae.codecs.transform.layered.parameters import TRAINED_INDEX
 from lfpae.errors import LfpaeError
 from lfpae.training.layers import ChannelScaling
 from lfpae.training.serialisation import load_weights, transform_decoder_onnx, weights_of
 from lfpae.training.stages import Stages
 from lfpae.training.transform.decoder import BandDecoder, Smoother, TransformDecoder
-from lfpae.training.transform.decoder_fit import refine_band, refine_smoother, sent_coefficients
+from lfpae.training.transform.decoder_fit import (
+    correction,
+    refine_band,
+    refine_smoother,
+    sent_coefficients,
+)
 from lfpae.training.transform.sampling import sample_blocks
 from lfpae.training.transform.tuning import FINE
 
@@ -44,11 +54,44 @@ def _stored_decoder(model: StoredModel, codec: TransformCodec) -> TransformDecod
 
 @torch.no_grad()
 def calibrate(job: FitJob, settings: TrainedSettings, model: StoredModel) -> Fitted:
-    codec = TransformCodec.load(model.parts)
-    decoder = _stored_decoder(model, codec)
+    codec = load_codec(model.parts)
     stages = Stages(job, settings, codec.window_samples)
     stages.train = stages.train.without_artefacts(codec.window_samples)
-    blocks, overlap = sample_blocks(stages, codec.design.block_windows)
+    blocks, overlap = sample_blocks(stages, codec.chain_windows)
+    if isinstance(codec, LayeredCodec):
+        decoder = codec.decoder_onnx(_corrections(codec, blocks, overlap))
+        return Fitted(LayeredCodec.load(replace(model.parts, decoder=decoder)))
+    assert isinstance(codec, TransformCodec)
+    return _refit(model, codec, blocks, overlap)
+
+
+def _corrections(codec: LayeredCodec, blocks: np.ndarray, overlap: float) -> list[np.ndarray]:
+    """For each band, what its coefficients say of the error in its rows."""
+    window, channels = blocks.shape[2:]
+    flat = blocks.reshape(len(blocks), -1, channels)
+    encoded = codec.encode_blocks(flat, EncodeOptions())
+    values = np.concatenate([codec.decoder_input(sent.payload, len(own)) for own, sent in encoded])
+    rows, coefficients = np.split(values, [window * channels], 1)
+    to_rows = np.linalg.pinv(codec.inverse).astype(np.float32)
+    errors = to_rows @ blocks.reshape(-1, window, channels) - rows.reshape(-1, window, channels)
+    counts, widths = codec.model.band_rows.astype(int), codec.model.band_components.astype(int)
+    inputs = np.split(coefficients, np.cumsum(counts * widths)[:-1], 1)
+    outputs = np.split(errors, np.cumsum(counts)[:-1], 1)
+    step = step_size(int(codec.parameters.constants[TRAINED_INDEX]))
+    return [
+        correction(
+            torch.from_numpy(sent.reshape(-1, width)),
+            torch.from_numpy(missed.reshape(-1, channels)),
+            step,
+            overlap,
+        ).numpy()
+        for sent, missed, width in zip(inputs, outputs, widths, strict=True)
+    ]
+
+
+def _refit(model: StoredModel, codec: TransformCodec, blocks: np.ndarray, overlap: float) -> Fitted:
+    """The one-layer transform's whole decoder."""
+    decoder = _stored_decoder(model, codec)
     sent, example = sent_coefficients(codec, blocks)
     parts = sent.split([rows * components for rows, components in decoder.shapes], 1)
     decoded = [part.view(-1, *shape) for part, shape in zip(parts, decoder.shapes, strict=True)]

@@ -62,9 +62,14 @@ def refine_band(
     """Add to its correction what least squares finds in its errors."""
     band.limits = torch.maximum(band.limits, _limits(decoded) + 2 * step)
     limited, errors = decoded.clamp(-band.limits, band.limits), rows - band(decoded)
-    # A large array's correction has more entries to fit to noise, and fewer windows to fit them on.
-    prior, floor = _PRIOR_WINDOWS * overlap * size_factor(rows.shape[-1]) ** 3, 0.05 * step**2
-    band.correction += _ridge(limited.flatten(0, 1), errors.flatten(0, 1), prior, floor)
+    band.correction += correction(limited.flatten(0, 1), errors.flatten(0, 1), step, overlap)
+
+
+def correction(coefficients: Tensor, errors: Tensor, step: float, overlap: float) -> Tensor:
+    """(components, channels), from (rows, components) and (rows, channels)."""
+    # A large array's has more entries to fit to noise, and fewer windows to fit them on.
+    prior = _PRIOR_WINDOWS * overlap * size_factor(errors.shape[-1]) ** 3
+    return _ridge(coefficients, errors, prior, 0.05 * step**2)
 
 
 def fit_smoother(

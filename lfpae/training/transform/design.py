@@ -1,4 +1,4 @@
-"""What the two designs of the learned transform have in common, for the one fit that trains both."""
+"""What the two designs of the learned transform share, for the one fit that trains both."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -39,6 +39,10 @@ class Encoding:
     # With ratio=: that of the minute furthest from it, and whether that is within 2%.
     worst_minute_ratio: float | None = None
     ratio_met: bool | None = None
+    # With max_error_uv=: the bound that the codec kept to.
+    max_error_counts: int | None = None
+    # The share of the windows in which the packets mark each channel as faulty, if they ever do.
+    faulty_channels: dict[str, float] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         share = self.file_bytes and (self.embedded_bytes or 0) / self.file_bytes
@@ -54,6 +58,8 @@ class Encoding:
             **self.rate.to_json(),
             "worst_minute_ratio": self.worst_minute_ratio,
             "ratio_met": self.ratio_met,
+            "max_error_counts": self.max_error_counts,
+            "faulty_channels": self.faulty_channels,
             "file_bytes": self.file_bytes,
             "embedded_bytes": self.embedded_bytes,
             "embedded_share": share,
@@ -94,7 +100,7 @@ def encode_recording(
         )
     blocks = encoded_blocks(codec, recording, options, label)
     totals: Counter[str] = Counter()
-    watch = None
+    faulty, watch = np.zeros(info.channels, int), None
     if options.ratio is not None:
         watch = RatioWatch(options, info.channels, codec.window_samples, info.fs_hz)
 
@@ -109,6 +115,8 @@ def encode_recording(
                 clipped_activations=int(block.clipped_activations),
             )
             totals["largest"] = max(totals["largest"], *map(len, block.packets))
+            if block.faulty is not None:
+                faulty[:] += block.faulty.sum(0)
             if watch is not None:
                 watch.add(block.packets, len(counts))
             if on_block is not None:
@@ -151,6 +159,11 @@ def encode_recording(
         notes=with_warning(recording, complaint).notes,
         worst_minute_ratio=None if watch is None else watch.worst_ratio,
         ratio_met=None if watch is None else complaint is None,
+        max_error_counts=options.max_error,
+        faulty_channels={
+            info.channel_names[c]: int(faulty[c]) / totals["packets"]
+            for c in np.flatnonzero(faulty)
+        },
     )
 
 

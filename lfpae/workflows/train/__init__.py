@@ -25,7 +25,7 @@ from lfpae.recordings.split import Split
 from lfpae.schema import checked
 from lfpae.settings import Overrides, Settings
 from lfpae.training.ranks import fit_on_devices
-from lfpae.workflows.common.inputs import RecordingLike, paths_among
+from lfpae.workflows.common.inputs import RecordingLike, paths_among, with_warning
 from lfpae.workflows.common.provenance import model_record, source_record
 from lfpae.workflows.evaluate import EvaluateResult, score_model
 from lfpae.workflows.train.checkpoints import work_folder
@@ -37,6 +37,7 @@ from lfpae.workflows.train.warm_start import (
     train_settings,
 )
 
+_RATIO_TOLERANCE = 0.15
 # These say where a model and its logs go, or where it comes from, not what it is.
 _NOT_OF_THE_MODEL = ("out", "overwrite", "resume", "init", "logger")
 
@@ -158,6 +159,7 @@ def train_model(
         # Scored from the very bytes that are stored, not from the objects that training left.
         stored = Model(None, {"name": name, "settings": recipe}, fitted.codec.save(), signal)
         scored = score_model(stored, test, EncodeOptions())
+        scored = _with_ratio_warning(scored, test, settings["ratio"])
         each = [scored]
         if len(splits) > 1:
             each = [score_model(stored, split.test, EncodeOptions()) for split in splits]
@@ -169,6 +171,20 @@ def train_model(
             save_model(partial, stored, fitted, extra)
             copy_logs(folder, partial)
     return TrainResult(load_model(out), scored, tuple(each))
+
+
+def _with_ratio_warning(
+    scored: EvaluateResult, test: Recording, asked: float | None
+) -> EvaluateResult:
+    asked, ratio = asked or scored.encoding.codec.get("trained_ratio"), scored.rate.ratio
+    if asked is None or abs(ratio / asked - 1) <= _RATIO_TOLERANCE:
+        return scored
+    warning = (
+        f"The test part has a ratio of {ratio:.4g}, not {asked:g}: training fixes the step, and the "
+        "rate follows the signal. Where a model has rate control, ratio= at compress holds it."
+    )
+    notes = with_warning(replace(test, notes=scored.encoding.notes), warning).notes
+    return replace(scored, encoding=replace(scored.encoding, notes=notes))
 
 
 def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, object]:

@@ -57,7 +57,7 @@ def _step_for(value: float, points: Sequence[tuple[float, int]], floor: float = 
 
 
 class LayeredCodec(GraphCodec):
-    """It has no stored `decoder` unless it has been calibrated: all else follows from the encoder."""
+    """Only a calibrated one stores a `decoder`: all else follows from the encoder."""
 
     kind = "layered_transform"
     bounds_error = True

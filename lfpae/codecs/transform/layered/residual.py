@@ -114,7 +114,7 @@ def code_plane(
     levels: np.ndarray,
     coded: np.ndarray,
 ) -> None:
-    """The rows of `levels` that `coded` marks, but for the `skipped` channels. A reader sets both."""
+    """The rows of `levels` that `coded` marks, less `skipped` channels. A reader sets both."""
     state, some, last, count = stack_words(), False, 0, 0
     copy_state(shared, state)
     for row in range(len(coded)):
