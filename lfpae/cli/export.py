@@ -29,7 +29,8 @@ def _rows(result: ExportResult) -> list[Row]:
 
 
 COMMAND = Command(
-    usage="MODEL out=DIR [hardware=NAME] [ratio=R] [max_packet_bytes=N] [max_error_uv=E] [vectors=REC]",
+    usage="MODEL out=DIR [hardware=NAME] [ratio=R] [max_packet_bytes=N] [max_error_uv=E] "
+    "[vectors=REC]",
     description="""\
 Write the model's encoder for hardware: constants as arrays and $readmemh images, the RAMAN program,
 ONNX and QONNX files, and a C99 encoder with golden vectors. Each is read back and checked. The

@@ -27,7 +27,7 @@ class EncodedBlock:
     clipped_inputs: int = 0
     clipped_activations: int = 0
     # (windows, channels), from a codec whose packets mark the channels that it takes for faulty.
-    faulty: np.ndarray | None = field(default=None, compare=False, repr=False)
+    faulty: np.ndarray | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     @property
     def payload(self) -> bytes:

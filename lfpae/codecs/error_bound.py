@@ -28,7 +28,7 @@ def with_bound(
     counts = min(options.max_error_uv / gain * _SLACK, 2**16) - 0.5 * rounded
     if counts < 0:
         raise LfpaeError(
-            f"The recording had to be rounded to 16-bit counts, which is an error of {gain / 2:.4g} "
-            "already. Give a larger max_error_uv=, or the ADC's own counts."
+            f"The recording had to be rounded to 16-bit counts, which is an error of "
+            f"{gain / 2:.4g} already. Give a larger max_error_uv=, or the ADC's own counts."
         )
     return replace(options, max_error=math.floor(counts))

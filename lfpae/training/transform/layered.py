@@ -85,7 +85,7 @@ class LayeredDesign(Design):
         unit = self._dct.unit / float(scale.multiplier / 2.0**scale.shift)
 
         def index_of(size: float) -> float:
-            return np.interp(size / unit, sizes, np.arange(EMPTY_STEP))  # type: ignore[return-value]
+            return np.interp(size / unit, sizes, np.arange(EMPTY_STEP))
 
         shrinks, noise, finest = [], [], []
         for count, variances in zip(self.network.band_components, self._variances, strict=True):

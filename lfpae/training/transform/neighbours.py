@@ -35,7 +35,8 @@ def fit_neighbours(
     covariance = _residual_covariance(covariances, plan)
     back, gains = np.zeros((2, len(weights), NEIGHBOURS))
     for c in range(1, len(weights)):
-        first, chosen = max(c - _FARTHEST, 0), []
+        first = max(c - _FARTHEST, 0)
+        chosen: list[int] = []
         left = covariance[first : c + 1, first : c + 1].copy()
         for _ in range(min(NEIGHBOURS, c)):
             merit = left[-1, :-1] ** 2 / np.maximum(np.diag(left)[:-1], 1e-12)

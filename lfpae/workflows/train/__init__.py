@@ -21,6 +21,7 @@ from lfpae.errors import LfpaeError
 from lfpae.families import family_of
 from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
 from lfpae.progress import log
+from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split
 from lfpae.schema import checked
 from lfpae.settings import Overrides, Settings
@@ -180,8 +181,8 @@ def _with_ratio_warning(
     if asked is None or abs(ratio / asked - 1) <= _RATIO_TOLERANCE:
         return scored
     warning = (
-        f"The test part has a ratio of {ratio:.4g}, not {asked:g}: training fixes the step, and the "
-        "rate follows the signal. Where a model has rate control, ratio= at compress holds it."
+        f"The test part has a ratio of {ratio:.4g}, not {asked:g}: training fixes the step, and "
+        "the rate follows the signal. Where a model has rate control, ratio= at compress holds it."
     )
     notes = with_warning(replace(test, notes=scored.encoding.notes), warning).notes
     return replace(scored, encoding=replace(scored.encoding, notes=notes))

@@ -35,7 +35,7 @@ class Encoder:
         if not sent_windows:
             self.block.words.fill(0)
         window = len(self.work.rows)
-        windows = np.require(to_windows(counts, window)[sent_windows:], np.int16, "CW")
+        windows = np.require(to_windows(counts, window)[sent_windows:], np.int16, ["C", "W"])
         if len(self._data) < len(windows) * self._most_bytes:
             self._data = np.empty(len(windows) * self._most_bytes, np.uint8)
         ends = np.zeros(len(windows) + 1, np.int64)

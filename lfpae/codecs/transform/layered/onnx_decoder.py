@@ -1,7 +1,7 @@
 """The layered transform's decoder as ONNX: for an export, and to hold what `calibrate` learns."""
 
 import numpy as np
-from onnx import TensorProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 # Both are fixed, so that the bytes do not depend on the installed onnx.
 _OPSET, _IR_VERSION = 17, 8
@@ -14,7 +14,9 @@ def decoder_onnx(
 
     Each band's correction, if there are any, is (components, channels), and adds to its rows.
     """
-    nodes, constants, window = [], [], len(inverse)
+    nodes: list[NodeProto] = []
+    constants: list[TensorProto] = []
+    window = len(inverse)
 
     def constant(values: object, kind: type = np.int64) -> str:
         constants.append(numpy_helper.from_array(np.asarray(values, kind), f"c{len(constants)}"))

@@ -1,5 +1,7 @@
 """Writes or reads one window's packet, and reconstructs the window as both ends must."""
 
+from typing import Any
+
 import numpy as np
 
 from lfpae.codecs.transform import contexts, window_coder
@@ -262,7 +264,8 @@ def _code_samples(
     counts: np.ndarray,
 ) -> None:
     """The last layer, which brings `work.samples` within the bound of `counts`."""
-    bound, channels = np.int64(block.bound[0] - 1), len(block.status)
+    bound: Any = np.int64(block.bound[0] - 1)
+    channels = len(block.status)
     step = 2 * bound + 1
     for n in range(len(work.samples)):
         work.series[n] = 0

@@ -1,5 +1,6 @@
 """The arrays that the layered coder works in. Channels are padded with zeros to whole lanes."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -116,19 +117,24 @@ def new_block(model: CoefficientModel, channels: int) -> Block:
 
 def new_work(model: CoefficientModel, channels: int) -> Work:
     plane = window, width = int(model.band_rows.sum()), _lanes(channels)
-    shapes = [plane, plane, len(model.scales), channels, channels, channels, 1, plane, window]
-    shapes += [
-        window,
-        plane,
-        plane,
-        max(width, int(model.band_components.max())),
-        width,
-        max(plane),
-    ]
-    arrays = [np.zeros(shape, np.int32) for shape in shapes]  # type: ignore[call-overload]
+    int32 = partial(np.zeros, dtype=np.int32)
     return Work(
-        *arrays,
-        np.zeros((2, width), np.int64),
-        np.zeros((0, 0), np.int32),
-        contexts.new_scratch(model),
+        rows=int32(plane),
+        healthy=int32(plane),
+        sums=int32(len(model.scales)),
+        status=int32(channels),
+        finest=int32(channels),
+        moves=int32(channels),
+        offset_step=int32(1),
+        decoded=int32(plane),
+        used=int32(window),
+        coded_rows=int32(window),
+        levels=int32(plane),
+        samples=int32(plane),
+        amounts=int32(max(width, int(model.band_components.max()))),
+        steps=int32(width),
+        series=int32(max(plane)),
+        energies=np.zeros((2, width), np.int64),
+        no_trace=int32((0, 0)),
+        components=contexts.new_scratch(model),
     )
