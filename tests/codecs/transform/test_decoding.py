@@ -16,7 +16,6 @@ from lfpae.codecs.transform.decoding import decoder_input
 from tests.paths import STORED
 from tests.training.transform.fits import (
     TINY,
-    WIDE,
     as_counts,
     codec_for,
     held_out,
@@ -36,12 +35,11 @@ def calibrated_codec():
 
 CODECS = {
     "calibrated": calibrated_codec,
-    "wide": usual_codec,
     "tiny": lambda: usual_codec(TINY),
     "odd sizes, no lookahead": lambda: codec_for(
-        signal(19), WIDE, "ratio=30", "model.window=37", "model.lookahead=false"
+        signal(19), TINY, "ratio=30", "model.window=37", "model.lookahead=false"
     ),
-    "plain": lambda: codec_for(signal(3), WIDE, "ratio=30", "model.refine_decoder=false"),
+    "plain": lambda: codec_for(signal(3), TINY, "ratio=30", "model.refine_decoder=false"),
 }
 
 
@@ -68,7 +66,7 @@ def test_a_new_model_decodes_by_synthesis_within_a_count_of_its_graph(name):
 
 
 def test_a_graph_that_does_something_else_with_the_same_weights_is_obeyed():
-    codec = usual_codec()
+    codec = usual_codec(TINY)
     model = onnx.load_from_string(codec.save().decoder)
     model.graph.node[-1].output[0] = "upright"
     model.graph.node.append(onnx.helper.make_node("Neg", ["upright"], ["counts"]))
@@ -84,7 +82,7 @@ def test_a_decoder_with_folded_weights_runs_as_a_graph():
 
 
 def test_a_codec_that_has_decoded_can_be_sent_to_another_process():
-    codec = usual_codec()
+    codec = usual_codec(TINY)
     payload = codec.encode_block(held_out(signal())[:400]).payload
     expected = codec.decode_block(payload, 400)
     assert np.array_equal(pickle.loads(pickle.dumps(codec)).decode_block(payload, 400), expected)

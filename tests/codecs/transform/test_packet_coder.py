@@ -1,22 +1,22 @@
 import numpy as np
 import pytest
 
-import lfpae
 from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.transform.block_coder import BlockCoder
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP
 from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, MOST_ATTEMPTS
+from tests.training.transform.fits import held_out, signal, stored_codec, usual_codec
 
 
 @pytest.fixture(scope="module")
-def codec(transform_model):
-    return lfpae.load_model(transform_model).codec
+def codec():
+    return stored_codec()
 
 
 @pytest.mark.parametrize("ratio", [None, 5, 300])
 @pytest.mark.parametrize("cap", [2, 3, 17, 60, 400])
 def test_the_cap_holds_on_full_scale_noise(codec, monkeypatch, cap, ratio):
-    counts = np.random.default_rng(0).choice(np.array([-32768, 32767], np.int16), (700, 8))
+    counts = np.random.default_rng(0).choice(np.array([-32768, 32767], np.int16), (700, 4))
     counts[300:400] = 0
     attempts, real = [], BlockCoder.encode
     monkeypatch.setattr(BlockCoder, "encode", lambda *given: attempts.append(1) or real(*given))
@@ -37,8 +37,10 @@ def test_an_empty_packet_fits_the_least_cap_after_any_step(codec):
     assert max(sizes) == LEAST_CAP_BYTES
 
 
-def test_a_cap_takes_little_more_than_it_must(codec, synthetic_npy):
-    counts = np.load(synthetic_npy)[:700]
+@pytest.mark.parametrize("make", [stored_codec, usual_codec])
+def test_a_cap_takes_little_more_than_it_must(make):
+    codec = make()
+    counts = held_out(signal(codec.channels))[:700]
     free = codec.encode_block(counts).packets
     loose, tight = max(map(len, free)), min(map(len, free)) * 2 // 3
     assert codec.start_encoding(EncodeOptions(None, loose))(counts).packets == free

@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+import lfpae
+from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.fitting import FitJob
 from lfpae.recordings.recording import ArraySegment, Recording, SignalInfo, default_channel_names
 from lfpae.settings import compose_settings
+from tests.paths import STORED
 from tests.training.jobs import fit, small_recording
 
 WIDE, TINY = "model=learned_transform", "model=learned_transform_tiny"
@@ -56,10 +59,17 @@ def faint_codec():
     return codec_for(signal() / 56, WIDE, "ratio=100")
 
 
-def round_trip(codec, counts):
+@cache
+def stored_codec():
+    """The one-layer transform with 16-bit activations, of 4 channels. No training makes it now."""
+    return lfpae.load_model(STORED / "transform-v1/model").codec
+
+
+def round_trip(codec, counts, **options):
     """The error in counts, and the ratio."""
     blocks = np.split(counts, range(codec.block_samples, len(counts), codec.block_samples))
-    payloads = [codec.encode_block(block).payload for block in blocks]
+    encode = codec.start_encoding(EncodeOptions(**options))
+    payloads = [encode(block).payload for block in blocks]
     decoded = [codec.decode_block(p, len(b)) for p, b in zip(payloads, blocks, strict=True)]
     return np.concatenate(decoded) - counts.astype(float), counts.nbytes / sum(map(len, payloads))
 

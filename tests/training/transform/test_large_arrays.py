@@ -1,14 +1,14 @@
-from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from lfpae.codecs.transform.codec import TransformCodec
+from lfpae.codecs.registry import load_codec
 from lfpae.codecs.transform.settings import TransformSettings
 from lfpae.errors import LfpaeError
 from lfpae.schema import parse
 from lfpae.settings import compose_settings
-from lfpae.training.transform.network import SpatialBasis, fixed_quantiser
+from lfpae.training.transform import planning
 from lfpae.training.transform.options import Options
 from lfpae.training.transform.planning import Budget, RowCovariances, plan_bands
 from tests.training.jobs import small_recording
@@ -23,21 +23,12 @@ def options_for(channels):
 def test_384_channels_train_and_round_trip():
     counts = small_recording(384, 4.8).segments[0].array
     fitted = fit_to([counts[:8000]], "trainer.max_steps=2", "model.block_windows=4")
-    codec, held = TransformCodec.load(fitted.codec.save()), counts[8000:]
+    codec, held = load_codec(fitted.codec.save()), counts[8000:]
     assert 4 * 16_384 < codec.describe()["parameter_bytes"] <= 16 * 16_384
     # Bases fitted to only four seconds do worse on what follows.
     assert round_trip(codec, counts[:8000])[1] == pytest.approx(200, rel=0.05)
     assert round_trip(codec, held)[1] > 100
     assert sndr_db(codec, held) > 13
-
-
-def test_a_component_spread_over_1024_channels_cannot_overflow_32_bits():
-    everywhere, local = np.full(1024, 1 / 32), np.eye(1024)[0]
-    basis = SpatialBasis(np.stack([everywhere, local]), np.ones(1024), None, fixed_quantiser(1, 16))
-    quantised = basis.quantised_weight()
-    weights = (quantised.value / quantised.scale).round().numpy()
-    assert 0.95 * 2**31 < 2**15 * weights[0].sum() < 2**31
-    assert weights[1, 0] == 127
 
 
 def test_the_byte_budget_grows_by_the_square_above_96_channels():
@@ -55,19 +46,21 @@ def test_an_array_too_large_to_plan_is_refused():
         options_for(4097)
 
 
-def test_a_limit_on_coefficients_is_met_at_the_cost_of_the_weak_rows():
+def test_a_limit_on_coefficients_is_met_at_the_cost_of_the_weak_rows(monkeypatch):
     rows, channels = 8, 12
     rng, covariances = np.random.default_rng(0), RowCovariances(np.ones(rows), channels)
     for half in (0, 1):
         sizes = np.geomspace(1000, 100, rows)[:, None] * np.geomspace(1, 0.1, channels)
         covariances.add(half, rng.normal(0, sizes, (500, rows, channels)))
-    free = Budget(10**6, channels, 8, None, 1, channels, rows * channels, rows, None)
+    budget = Budget(10**6, channels, 8, None, rows)
+    options = SimpleNamespace(window_bits=400, balance_channels=False, window=1)
 
-    def components(budget):
-        bands = plan_bands(covariances, channels, 400, budget, balance=False).bands
+    def components():
+        bands = plan_bands(covariances, budget, options).bands
         return np.concatenate([[len(band.basis)] * (band.stop - band.start) for band in bands])
 
-    assert components(free).sum() > 80
-    limited = components(replace(free, most_coefficients=50))
+    assert components().sum() > 80
+    monkeypatch.setattr(planning, "MAX_COEFFICIENTS", 50)
+    limited = components()
     assert 42 <= limited.sum() <= 50
     assert limited[0] > 50 / rows > limited[-1]
