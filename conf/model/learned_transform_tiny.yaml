@@ -11,4 +11,5 @@ model:
   max_bytes: 6192
   activation_bits: 8
   predictor_share: 0.06
+  rate_price: 0.15
   spill: false

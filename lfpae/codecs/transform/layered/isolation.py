@@ -23,6 +23,8 @@ _LEAST_SQUARED_STEPS = 12
 _MOST_SWEEPS = 6
 _SCORE_STEP, _SCORE_BITS = 5, 10
 _LARGEST_RESIDUAL = 2**17
+# What a series costs beside its levels: its length and its step.
+_SERIES_EIGHTHS = 96
 
 
 @inline
@@ -184,11 +186,14 @@ def choose_form(parameters: Parameters, work: Work, c: int, index: int) -> int:
     Gives about what it then costs, in eighths of a bit.
     """
     step = spatial.step_size(index + parameters.channel_steps[at(c)])
-    direct = predicted = 0
+    direct = predicted = last_direct = last_predicted = 0
     for row in range(len(work.rows)):
         value, expected = np.int64(work.rows[at(row), at(c)]), work.healthy[at(row), at(c)]
-        direct += estimated_bits(abs(value) << ROW_FRACTION_BITS, step)
-        predicted += estimated_bits(abs(value - expected) << ROW_FRACTION_BITS, step)
+        last_direct = estimated_bits(abs(value) << ROW_FRACTION_BITS, step, last_direct)
+        distance = abs(value - expected) << ROW_FRACTION_BITS
+        last_predicted = estimated_bits(distance, step, last_predicted)
+        direct, predicted = direct + last_direct, predicted + last_predicted
     as_it_is = direct < predicted or _is_flat(work, c)
     work.status[at(c)] = work.status[at(c)] & ~DIRECT | DIRECT * as_it_is
-    return direct if as_it_is else predicted
+    bits = direct if as_it_is else predicted
+    return bits + _SERIES_EIGHTHS if bits else 0

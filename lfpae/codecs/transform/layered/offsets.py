@@ -60,7 +60,7 @@ def plan_moves(
     for coarser in range(index + OCTAVE, EMPTY_STEP, OCTAVE):
         step, bits = spatial.step_size(coarser) >> ROW_FRACTION_BITS, 0
         for c in range(count):
-            bits += estimated_bits(abs(moves[at(c)]), step)
+            bits += estimated_bits(abs(moves[at(c)]), step, bits)
         if bits >> 3 <= most_bits:
             for c in range(count):
                 level = (abs(moves[at(c)]) + (step >> 1)) // step

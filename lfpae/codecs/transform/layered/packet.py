@@ -150,7 +150,7 @@ def _code_isolated(
         if not status[c]:
             continue
         # In halves of an octave.
-        coarser = code_exp_golomb(state, data, max(work.finest[c] - index + 3 >> 2, 0))
+        coarser = max(work.finest[c] - index + 3 >> 2, 0)
         own = index + 4 * coarser + parameters.channel_steps[c]
         for row in range(len(levels)):
             if status[c] & DIRECT:
@@ -159,7 +159,9 @@ def _code_isolated(
                 left = (np.int64(work.rows[row, c]) << ROW_FRACTION_BITS) - work.decoded[row, c]
                 step = step_size(own + parameters.band_steps[tables.bands[row]])
                 levels[row] = _level(left, step, _OWN_ROUNDING)
-        code_series(model, state, data, levels)
+        if not code_series(model, state, data, levels):
+            continue
+        own = index + 4 * code_exp_golomb(state, data, coarser) + parameters.channel_steps[c]
         for row in range(len(levels)):
             if levels[row]:
                 step = step_size(own + parameters.band_steps[tables.bands[row]])

@@ -37,17 +37,17 @@ def scale_for(size: int) -> int:
 
 
 @inline
-def estimated_bits(size: int, step: int) -> int:
-    """In eighths: about what a value of this size costs in a series."""
+def estimated_bits(size: int, step: int, before: int) -> int:
+    """In eighths: about the cost in a series of a value of this size, after one costing `before`."""
     above = log_scale(size) - log_scale(step) if size else -OCTAVE
-    return 0 if above < -7 else max(above, 0) + 36
+    return 0 if above < -7 else max(above, 0) + (36 if before else 68)
 
 
 @kernel
 def code_series(
     model: CoefficientModel, state: np.ndarray, data: np.ndarray, levels: np.ndarray
-) -> None:
-    """Up to the last that is not zero, each at the scale of those before it."""
+) -> int:
+    """Up to the last that is not zero, each at the scale of those before it. Gives how many."""
     count = 0 if state[READING] else len(levels)
     while count and not levels[at(count - 1)]:
         count -= 1
@@ -63,6 +63,7 @@ def code_series(
             fast += size - fast >> 1
             slow += size - slow >> min(bit_length(i), 3)
         levels[at(i)] = level
+    return count
 
 
 @inline
