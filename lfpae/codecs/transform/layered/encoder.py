@@ -26,9 +26,10 @@ _BUFFER_SHARE = 0.019
 # empty buffer to a full one.
 _REST, _PRESSURE = _ONE // 4, 10
 RECIPROCAL_BITS = 48
-# Under a rate limit the isolated channels get one part in 2^this of the bits, and may save up so
-# many windows' worth. The faulty ones leave half of that for events.
-_SHARE_SHIFT, _SAVED_WINDOWS = 4, 32
+# Under a rate limit each isolated channel adds one part in 2^this of the bits to their pool, up to
+# so many parts: a seizure takes several channels. They may save up so many windows' worth, and the
+# faulty ones leave half of that for events.
+_SHARE_SHIFT, _MOST_SHARES, _SAVED_WINDOWS = 4, 5, 32
 _FAULTY_WINDOWS = 4
 _STATUS_BITS = 16
 
@@ -109,7 +110,11 @@ def _sent(control: np.ndarray, length: int, samples: int, index: int) -> None:
 @kernel
 def _share_bits(parameters: Parameters, control: np.ndarray, work: Work, usual: int) -> None:
     """Coarsens the isolated channels' steps until they fit what they have saved."""
-    income = 64 * usual >> _SHARE_SHIFT
+    shares = 0
+    for c in range(len(work.status)):
+        if work.status[c] and not isolation.is_flat(work, c):
+            shares += 1
+    income = max(1, min(shares, _MOST_SHARES)) * (64 * usual >> _SHARE_SHIFT)
     control[SPENT] = max(control[SPENT] - income, 0)
     for faulty in (0, FAULTY):
         savings = _SAVED_WINDOWS * income >> (1 if faulty else 0)

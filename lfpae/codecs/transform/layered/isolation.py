@@ -104,7 +104,7 @@ def median(values: np.ndarray, count: int) -> int:
 
 
 @inline
-def _is_flat(work: Work, c: int) -> bool:
+def is_flat(work: Work, c: int) -> bool:
     for row in range(1, len(work.rows)):  # noqa: SIM110  (Numba compiles no generator)
         if work.rows[at(row), at(c)]:
             return False
@@ -123,7 +123,7 @@ def _worst(parameters: Parameters, work: Work, before: np.ndarray, index: int) -
     least = _scaled(least << _SCORE_BITS, 2 * noise + (_WHOLE_BITS - _SCORE_STEP) * OCTAVE)
     for c in range(len(work.status)):
         limit = max(usual * (_STILL_OUTLIER if before[at(c)] else _OUTLIER), usual + least)
-        if _is_flat(work, c):
+        if is_flat(work, c):
             limit = usual
         stands_out = scores[at(c)] > limit and not work.status[at(c)]
         if stands_out and (worst < 0 or scores[at(c)] > scores[at(worst)]):
@@ -193,7 +193,7 @@ def choose_form(parameters: Parameters, work: Work, c: int, index: int) -> int:
         distance = abs(value - expected) << ROW_FRACTION_BITS
         last_predicted = estimated_bits(distance, step, last_predicted)
         direct, predicted = direct + last_direct, predicted + last_predicted
-    as_it_is = direct < predicted or _is_flat(work, c)
+    as_it_is = direct < predicted or is_flat(work, c)
     work.status[at(c)] = work.status[at(c)] & ~DIRECT | DIRECT * as_it_is
     bits = direct if as_it_is else predicted
     return bits + _SERIES_EIGHTHS if bits else 0
