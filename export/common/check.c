@@ -129,11 +129,9 @@ int main(int argc, char **argv)
     }
     check_packet(lfpae_flush(&encoder), copy);
 
-    for (int32_t layer = 0; layer < LFPAE_LAYERS; layer++) {
-        const lfpae_tensor *output = &lfpae_layers[layer].output;
+    for (int32_t layer = 0; layer < LFPAE_LAYERS; layer++)
         check_total(golden_layers[layer].name, traced[layer],
-                    packets * output->height * output->width * output->channels);
-    }
+                    packets * (golden_layers[layer].count / GOLDEN_LAYER_WINDOWS));
     check_total("packet bytes", packet_bytes, golden_packets.count);
     check_total("clipped inputs", (long)encoder.graph.clipped_inputs, GOLDEN_CLIPPED_INPUTS);
     check_total("clipped activations", (long)encoder.graph.clipped_activations,

@@ -54,7 +54,7 @@ static lfpae_packet encode_window(lfpae_encoder *encoder)
 /* Fills the window by mirroring its block about the block's end. */
 static void mirror(lfpae_encoder *encoder)
 {
-    uint8_t *memory = encoder->graph.tensors;
+    lfpae_graph *graph = &encoder->graph;
     const int32_t held = encoder->held_samples;
     for (int32_t to = held; to < LFPAE_WINDOW_SAMPLES; to++) {
         /* Past 2 * held the mirror shows the window before, whose end still lies there. */
@@ -65,10 +65,10 @@ static void mirror(lfpae_encoder *encoder)
             break;
         for (int32_t c = 0; c < LFPAE_CHANNELS; c++) {
             const int32_t here = to * LFPAE_CHANNELS + c, there = from * LFPAE_CHANNELS + c;
-            const int32_t value = lfpae_load(memory, &lfpae_counts, there);
+            const int32_t value = lfpae_count(graph, there);
             if (swaps)
-                lfpae_store(memory, &lfpae_counts, there, lfpae_load(memory, &lfpae_counts, here));
-            lfpae_store(memory, &lfpae_counts, here, value);
+                lfpae_set_count(graph, there, lfpae_count(graph, here));
+            lfpae_set_count(graph, here, value);
         }
     }
 }
@@ -84,7 +84,7 @@ lfpae_packet lfpae_push(lfpae_encoder *encoder, const int16_t counts[LFPAE_CHANN
 {
     const int32_t first = encoder->held_samples++ * LFPAE_CHANNELS;
     for (int32_t c = 0; c < LFPAE_CHANNELS; c++)
-        lfpae_store(encoder->graph.tensors, &lfpae_counts, first + c, counts[c]);
+        lfpae_set_count(&encoder->graph, first + c, counts[c]);
     return encoder->held_samples < LFPAE_WINDOW_SAMPLES ? no_packet : encode_window(encoder);
 }
 

@@ -50,6 +50,14 @@ int64_t lfpae_put_raw(lfpae_range_coder *coder, int32_t bits, int64_t value)
     return value & ((INT64_C(1) << bits) - 1);
 }
 
+int64_t lfpae_put_exp_golomb(lfpae_range_coder *coder, int64_t value)
+{
+    int32_t bits = 0;
+    while (bits < LONGEST_PREFIX && lfpae_put_raw(coder, 1, (value + 1) >> bits > 1))
+        bits++;
+    return (INT64_C(1) << bits | lfpae_put_raw(coder, bits, value + 1)) - 1;
+}
+
 int64_t lfpae_put_level(lfpae_range_coder *coder, const uint16_t *probabilities, int32_t shift,
                         int64_t level)
 {
@@ -57,13 +65,8 @@ int64_t lfpae_put_level(lfpae_range_coder *coder, const uint16_t *probabilities,
     int64_t high = 0;
     while (high < LFPAE_UNARY_LIMIT && lfpae_put_bit(coder, probabilities[high], wanted > high))
         high++;
-    if (high == LFPAE_UNARY_LIMIT) {
-        const int64_t rest = wanted - LFPAE_UNARY_LIMIT + 1;
-        int32_t bits = 0;
-        while (bits < LONGEST_PREFIX && lfpae_put_raw(coder, 1, rest >> bits > 1))
-            bits++;
-        high += (INT64_C(1) << bits | lfpae_put_raw(coder, bits, rest)) - 1;
-    }
+    if (high == LFPAE_UNARY_LIMIT)
+        high += lfpae_put_exp_golomb(coder, wanted - LFPAE_UNARY_LIMIT);
     const int64_t low = lfpae_put_raw(coder, shift, size);
     const int64_t sent = smaller(high << shift | low, LFPAE_LARGEST_LEVEL);
     return sent && lfpae_put_raw(coder, 1, level < 0) ? -sent : sent;

@@ -23,6 +23,9 @@ bool lfpae_put_bit(lfpae_range_coder *coder, uint32_t probability_of_one, bool b
 /* Writes the low `bits` of a value that is not negative, highest first, and gives those back. */
 int64_t lfpae_put_raw(lfpae_range_coder *coder, int32_t bits, int64_t value);
 
+/* For a value from 0 to 2^29 - 2, which it gives back. */
+int64_t lfpae_put_exp_golomb(lfpae_range_coder *coder, int64_t value);
+
 /* The size's high part in unary, escaping to Exp-Golomb; its low `shift` bits; its sign.
  * Gives the level that a decoder will read. */
 int64_t lfpae_put_level(lfpae_range_coder *coder, const uint16_t *probabilities, int32_t shift,

@@ -14,6 +14,15 @@ from lfpae.integer.graph import Graph
 
 
 @dataclass(frozen=True)
+class CGraph:
+    """A graph that a coder's folders write out in C, to save the memory that its layers take."""
+
+    # C has each as lfpae_graph_NAME.
+    weights: dict[str, np.ndarray]
+    state_bytes: int
+
+
+@dataclass(frozen=True)
 class CCoder:
     """A coder's part of the C encoder."""
 
@@ -22,6 +31,8 @@ class CCoder:
     # Each is defined as LFPAE_NAME in model.h. PAYLOAD_BYTES is the most that any input gives.
     macros: dict[str, int]
     state_bytes: int = 0
+    # Without one, export/graph runs the graph from tables of its layers.
+    graph: CGraph | None = None
 
 
 @dataclass(frozen=True)

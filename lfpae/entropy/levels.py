@@ -106,3 +106,19 @@ def level_decisions(level: np.ndarray, shift: np.ndarray) -> int:
     escape_bits = np.frexp(np.maximum(high - UNARY_LIMIT, 0) + 1)[1] - 1
     magnitude = np.where(high < UNARY_LIMIT, high + 1, UNARY_LIMIT + 2 * escape_bits + 1)
     return int((magnitude + shift + (level != 0)).sum())
+
+
+def most_level_bits(probabilities: np.ndarray, largest: int) -> float:
+    """The most that `code_level` takes for a level of up to `largest`, at any scale."""
+    one = probabilities / 2**16
+    going_on = np.pad(np.cumsum(-np.log2(one), 1), ((0, 0), (1, 0)))
+    by_high = going_on - np.pad(np.log2(1 - one), ((0, 0), (0, 1)))
+    most = 0.0
+    for shift in range((GREATEST_SCALE - SHIFTED_SCALE >> 3) + 2):
+        high = largest >> shift
+        bits = by_high[PLAIN_TABLES:] if shift else by_high[:PLAIN_TABLES]
+        escape = 2 * max(high - UNARY_LIMIT + 1, 1).bit_length() - 1
+        bits = bits + escape * (np.arange(UNARY_LIMIT + 1) == UNARY_LIMIT)
+        most = max(most, bits[:, : high + 1].max() + shift)
+    # The sign, and what rounding the range loses: under 0.006 bits in each of under 100 decisions.
+    return most + 1.6

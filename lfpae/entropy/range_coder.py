@@ -12,9 +12,8 @@ import numpy as np
 from lfpae.jit import inline
 from lfpae.simd.words import rarely
 
-# The fields of a coder's state, an int64 array.
-READING, LOW, RANGE, WINDOW, POSITION = range(5)
-STATE_FIELDS = POSITION + 1
+# The fields of a coder's state, an int64 array. The last only counts, for estimates of energy.
+READING, LOW, RANGE, WINDOW, POSITION, DECISIONS, STATE_FIELDS = range(7)
 
 PROBABILITY_BITS = 16
 _WORD = 1 << 32
@@ -71,7 +70,8 @@ def _shift_byte(state: np.ndarray, data: np.ndarray) -> None:
 
 
 @inline
-def _refill(state: np.ndarray, data: np.ndarray) -> None:
+def _end_decision(state: np.ndarray, data: np.ndarray) -> None:
+    state[DECISIONS] += 1
     while rarely(state[RANGE] < _TOP):
         _shift_byte(state, data)
         state[RANGE] <<= 8
@@ -88,7 +88,7 @@ def code_bit(state: np.ndarray, data: np.ndarray, probability_of_one: int, bit: 
     else:
         state[RANGE] -= ones
         _raise_low(state, data, ones)
-    _refill(state, data)
+    _end_decision(state, data)
     return bit
 
 
@@ -101,7 +101,7 @@ def code_even_bit(state: np.ndarray, data: np.ndarray, bit: int) -> int:
     if_zero = bit - 1
     state[RANGE] = ones + (state[RANGE] - 2 * ones & if_zero)
     _raise_low(state, data, ones & if_zero)
-    _refill(state, data)
+    _end_decision(state, data)
     return bit
 
 

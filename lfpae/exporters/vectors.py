@@ -9,7 +9,7 @@ import numpy as np
 
 from lfpae.codecs.base import Codec, EncodedBlock, EncodeOptions
 from lfpae.codecs.graph import GraphCodec
-from lfpae.exporters.c.encoder import GENERATED
+from lfpae.exporters.c.encoder import GENERATED, CEncoder
 from lfpae.exporters.c.layers import CArray, braces
 from lfpae.exporters.manifest import Vectors
 from lfpae.exporters.text import c_string, hex_image, layer_stem
@@ -94,7 +94,7 @@ def make_golden(
     return Golden(codec, options, counts, windows, traced, layers, blocks, *clipped)
 
 
-def write_vectors(folder: Path, golden: Golden, arrays: list[CArray]) -> list[dict[str, Any]]:
+def write_vectors(folder: Path, golden: Golden, encoder: CEncoder) -> list[dict[str, Any]]:
     """Write vectors/, and c/golden.h for the test bench. Gives each layer's file and word."""
     (folder / VECTORS).mkdir()
 
@@ -104,6 +104,7 @@ def write_vectors(folder: Path, golden: Golden, arrays: list[CArray]) -> list[di
 
     stream = np.frombuffer(b"".join(golden.packets), np.uint8)
     lines = [
+        f"#define GOLDEN_LAYER_WINDOWS {golden.layer_windows}",
         f"#define GOLDEN_CLIPPED_INPUTS {golden.clipped_inputs}",
         f"#define GOLDEN_CLIPPED_ACTIVATIONS {golden.clipped_activations}\n",
         f"static const vector golden_counts = {write('input', 'counts', golden.counts, 16, True)};",
@@ -114,10 +115,12 @@ def write_vectors(folder: Path, golden: Golden, arrays: list[CArray]) -> list[di
     for number, (name, values) in enumerate(golden.layers.items()):
         tensor, stem = golden.codec.graph.tensors[name], layer_stem(number, name)
         bits, signed = tensor.bits, tensor.range[0] < 0
-        lines.append(f"    {write(f'layer {name}', stem, values, bits, signed)},")
+        vector = write(f"layer {name}", stem, values, bits, signed)
+        if name in encoder.layers:
+            lines.append(f"    {vector},")
         files.append({"file": f"{VECTORS}/{stem}.hex", "bits": bits, "signed": signed})
     lines += ["};\n", "static void check_arrays(const int32_t *counts)", "{"]
-    for array in [CArray("counts", golden.counts.ravel(), "input"), *arrays]:
+    for array in [CArray("counts", golden.counts.ravel(), "input"), *encoder.arrays]:
         facts = f"{array.identifier}, {array.values.size}, {_checksum(array.values)}u"
         lines.append(f"    CHECK_ARRAY({c_string(array.owner)}, {facts});")
     (folder / "c" / "golden.h").write_text(GENERATED + "\n".join([*lines, "}\n"]))

@@ -39,7 +39,7 @@ SANITIZE = "SANITIZE=-fsanitize=address,undefined -fno-sanitize-recover=all"
 
 def write(folder, codec, counts, options=PLAIN):
     golden = make_golden(codec, options, counts, layer_windows=3)
-    write_vectors(folder, golden, write_c_encoder(folder / "c", codec, options)[0])
+    write_vectors(folder, golden, write_c_encoder(folder / "c", codec, options))
     return golden
 
 

@@ -47,7 +47,8 @@ def c_coder(block: BlockCoder, packets: PacketCoder) -> CCoder:
         "RATE_FIRST_STEP": control.step if control else TRAINED_STEP,
     }
     history_bytes = 6 * coefficients + 2 * (model.gains.size + rows) + 6
-    return CCoder(("entropy", "transform"), macros, 2 * history_bytes + 8 * macros["WIDEST_BAND"])
+    state_bytes = 2 * history_bytes + 8 * macros["WIDEST_BAND"]
+    return CCoder(("entropy", "components", "transform"), macros, state_bytes)
 
 
 def _spilled_row_decisions(row: np.ndarray, step: int) -> int:

@@ -16,9 +16,9 @@ _PROBE = "#include <stdio.h>\nint main(void) { return 0; }\n"
 
 def _write(job: ExportJob) -> str | None:
     golden, graph = job.golden, job.golden.codec.graph
-    arrays, job.manifest["c"] = write_c_encoder(job.folder / "c", golden.codec, golden.options)
-    job.manifest["graph"] = graph_to_stored(graph)[0]
-    vectors = write_vectors(job.folder, golden, arrays)
+    encoder = write_c_encoder(job.folder / "c", golden.codec, golden.options)
+    job.manifest["c"], job.manifest["graph"] = encoder.memory, graph_to_stored(graph)[0]
+    vectors = write_vectors(job.folder, golden, encoder)
     for node, vector in zip(job.manifest["graph"]["nodes"], vectors, strict=True):
         tensor = graph.tensors[node["name"]]
         node |= {"shape": tensor.shape, "range": tensor.range, "vector": vector}

@@ -10,7 +10,16 @@ from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, STEP_MANTISSAS,
 from lfpae.codecs.transform.layered import spatial
 from lfpae.codecs.transform.layered.parameters import ROW_FRACTION_BITS, TRAINED_INDEX, Parameters
 from lfpae.codecs.transform.layered.residual import estimated_bits
-from lfpae.codecs.transform.layered.state import DIRECT, ISOLATED, Tables, Work
+from lfpae.codecs.transform.layered.state import (
+    DIRECT,
+    FORMS,
+    ISOLATED,
+    PREDICTION_TERMS,
+    PREDICTIONS,
+    SCORES,
+    Tables,
+    Work,
+)
 from lfpae.entropy.levels import OCTAVE, log_scale, saturate
 from lfpae.jit import at, inline, kernel
 
@@ -69,6 +78,7 @@ def _scaled(value: int, eighths: int) -> int:
 def score(model: CoefficientModel, parameters: Parameters, tables: Tables, work: Work) -> None:
     """Each channel's squared residual over its usual size, summed over the rows."""
     in_band, scores, row = work.energies[0], work.energies[1], 0
+    work.tally[SCORES] += 1
     for c in range(len(scores)):
         scores[at(c)] = 0
     for band in range(len(model.band_rows)):
@@ -151,6 +161,8 @@ def _predict(
                 change = left * gain + (1 << 9 + ROW_FRACTION_BITS) >> 10 + ROW_FRACTION_BITS
                 spatial.replace(tables, work, row, c, now - change)
                 largest = max(largest, abs(change))
+                work.tally[PREDICTIONS] += 1
+                work.tally[PREDICTION_TERMS] += tables.widths[at(row)]
             if largest <= enough:
                 break
 
@@ -187,6 +199,7 @@ def choose_form(parameters: Parameters, work: Work, c: int, index: int) -> int:
     """
     step = spatial.step_size(index + parameters.channel_steps[at(c)])
     direct = predicted = last_direct = last_predicted = 0
+    work.tally[FORMS] += 1
     for row in range(len(work.rows)):
         value, expected = np.int64(work.rows[at(row), at(c)]), work.healthy[at(row), at(c)]
         last_direct = estimated_bits(abs(value) << ROW_FRACTION_BITS, step, last_direct)

@@ -24,11 +24,14 @@ from lfpae.codecs.transform.layered.parameters import (
 from lfpae.codecs.transform.layered.residual import code_plane, code_series
 from lfpae.codecs.transform.layered.spatial import LARGEST_VALUE, step_size
 from lfpae.codecs.transform.layered.state import (
+    ATTEMPTS,
     DIRECT,
     FAULTY,
     ISOLATED,
+    QUANTISED_ROWS,
     ROWS,
     SAMPLES,
+    SYNTHESIS_TERMS,
     Block,
     Tables,
     Work,
@@ -132,6 +135,7 @@ def _code_components(
         if some:
             spatial.synthesise(tables, row, work.amounts, work.decoded[at(row)])
             work.used[at(row)] = 1
+            work.tally[SYNTHESIS_TERMS] += tables.widths[at(row)]
 
 
 @kernel
@@ -202,6 +206,7 @@ def _quantise_rows(
             left = np.int32((rows[at(c)] << ROW_FRACTION_BITS) - decoded[at(c)])
             large |= abs(left) > work.steps[at(c)]
         gain = -_ROW_PRICE
+        work.tally[QUANTISED_ROWS] += large
         for c in range(len(status) if large else 0):
             left, step = (rows[at(c)] << ROW_FRACTION_BITS) - decoded[at(c)], work.steps[at(c)]
             level = predicted = 0
@@ -307,6 +312,7 @@ def code_packet(
 ) -> None:
     """Leaves the window in `work.decoded` or, under an error bound, in `work.samples`."""
     memory, trained = block.components, parameters.constants[TRAINED_INDEX]
+    work.tally[ATTEMPTS] += 1
     start_packet(state, data)
     index = window_coder.code_step(state, data, trained + memory.counters[1], index)
     window_coder.start_window(memory)

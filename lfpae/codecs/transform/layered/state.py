@@ -17,6 +17,18 @@ ISOLATED, DIRECT, FAULTY = 1, 2, 4
 ROWS, SAMPLES = range(2)
 # The fields of a plane's memory: its last scale, and the probabilities of its flags.
 LAST_SCALE, ANY_ROW, AFTER_EMPTY_ROW, AFTER_CODED_ROW, PLANE_FIELDS = range(5)
+# The fields of `Work.tally`: passes of the score; predictions of one value, and the components in
+# them; those in synthesised rows; forms chosen; rows quantised; and packets tried.
+(
+    SCORES,
+    PREDICTIONS,
+    PREDICTION_TERMS,
+    SYNTHESIS_TERMS,
+    FORMS,
+    QUANTISED_ROWS,
+    ATTEMPTS,
+    TALLIES,
+) = range(8)
 
 
 class Tables(NamedTuple):
@@ -77,6 +89,8 @@ class Work(NamedTuple):
     series: np.ndarray
     # In int64, for each channel: a band's squared residual, and the sum over bands.
     energies: np.ndarray
+    # In int64: running counts of the work that depends on the signal, for estimates of energy.
+    tally: np.ndarray
     no_trace: np.ndarray
     components: contexts.Scratch
 
@@ -135,6 +149,7 @@ def new_work(model: CoefficientModel, channels: int) -> Work:
         steps=int32(width),
         series=int32(max(plane)),
         energies=np.zeros((2, width), np.int64),
+        tally=np.zeros(TALLIES, np.int64),
         no_trace=int32((0, 0)),
         components=contexts.new_scratch(model),
     )

@@ -101,6 +101,16 @@ static inline void lfpae_store(uint8_t *memory, const lfpae_tensor *tensor, int3
         at[i] = (uint8_t)distance;
 }
 
+static inline int32_t lfpae_count(const lfpae_graph *graph, int32_t index)
+{
+    return lfpae_load(graph->tensors, &lfpae_counts, index);
+}
+
+static inline void lfpae_set_count(lfpae_graph *graph, int32_t index, int32_t count)
+{
+    lfpae_store(graph->tensors, &lfpae_counts, index, count);
+}
+
 static inline int32_t lfpae_output(const lfpae_graph *graph, int32_t index)
 {
     return lfpae_load(graph->tensors, &lfpae_layers[LFPAE_LAYERS - 1].output, index);
