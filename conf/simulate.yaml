@@ -9,5 +9,7 @@ out: null
 overwrite: false
 # How many windows to run, from the start of the recording.
 windows: 32
+# Also count the work of keeping this error bound (in counts, if the gain is unknown).
+max_error_uv: null
 # With out=: also write the first window's signals, cycle by cycle.
 vcd: false

@@ -12,6 +12,8 @@ enum { OUTLIER = 10, STILL_OUTLIER = 7 };
 enum { LEAST_SQUARED_STEPS = 12 };
 enum { MOST_SWEEPS = 6 };
 enum { SCORE_STEP = 5, SCORE_BITS = 10 };
+/* What a series costs beside its levels: its length and its step. */
+enum { SERIES_EIGHTHS = 96 };
 #define LARGEST_RESIDUAL (INT32_C(1) << 17)
 
 /* What the components see of a channel. */
@@ -178,13 +180,16 @@ void lfpae_isolate(lfpae_coder *coder, lfpae_graph *graph, int32_t most)
 int32_t lfpae_choose_form(lfpae_plan *plan, const lfpae_graph *graph, int32_t c, int32_t step_index)
 {
     const int32_t step = step_size(step_index + lfpae_coder_channel_steps[c]);
-    int32_t direct = 0, predicted = 0;
+    int32_t direct = 0, predicted = 0, last_direct = 0, last_predicted = 0;
     for (int32_t row = 0; row < LFPAE_ROWS; row++) {
-        const int32_t value = graph->rows[row][c];
-        direct += lfpae_estimated_bits(value * LFPAE_UNIT, step);
-        predicted += lfpae_estimated_bits((value - healthy(plan, graph, row, c)) * LFPAE_UNIT, step);
+        const int32_t value = graph->rows[row][c], distance = value - healthy(plan, graph, row, c);
+        last_direct = lfpae_estimated_bits(value * LFPAE_UNIT, step, last_direct);
+        last_predicted = lfpae_estimated_bits(distance * LFPAE_UNIT, step, last_predicted);
+        direct += last_direct;
+        predicted += last_predicted;
     }
     const bool as_it_is = direct < predicted || is_flat(graph, c);
     plan->status[c] = (uint8_t)((plan->status[c] & ~LFPAE_DIRECT) | (as_it_is ? LFPAE_DIRECT : 0));
-    return as_it_is ? direct : predicted;
+    const int32_t cost = as_it_is ? direct : predicted;
+    return cost ? cost + SERIES_EIGHTHS : 0;
 }

@@ -55,7 +55,7 @@ void lfpae_plan_moves(lfpae_coder *coder, const int32_t offsets[LFPAE_CHANNELS],
         const int32_t step = step_size(i) >> LFPAE_FRACTION_BITS;
         int32_t eighths = 0;
         for (int32_t c = 0; c < LFPAE_CHANNELS; c++)
-            eighths += lfpae_estimated_bits(moves[c], step);
+            eighths += lfpae_estimated_bits(moves[c], step, eighths);
         if (eighths >> 3 > most_bits)
             continue;
         for (int32_t c = 0; c < LFPAE_CHANNELS; c++)

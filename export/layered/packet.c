@@ -84,8 +84,8 @@ static void put_isolated(const lfpae_window *window, lfpae_range_coder *coder, i
     int32_t *levels = window->work->coding.series;
     int32_t *decoded = window->work->coding.isolated[plan->slots[c]];
     /* In halves of an octave. */
-    const int64_t coarser = larger(plan->finest[c] - step_index + 3, 0) >> 2;
-    const int32_t own = step_index + 4 * (int32_t)lfpae_put_exp_golomb(coder, coarser);
+    const int32_t coarser = (int32_t)larger(plan->finest[c] - step_index + 3, 0) >> 2;
+    const int32_t own = step_index + 4 * coarser;
     for (lfpae_row row = first_row(); row.number < LFPAE_ROWS; next_row(&row)) {
         const int32_t r = row.number, step = channel_step(own, row.band, c);
         const bool predicted = !(plan->status[c] & LFPAE_DIRECT) && find_amounts(window, &row);
@@ -94,7 +94,8 @@ static void put_isolated(const lfpae_window *window, lfpae_range_coder *coder, i
         levels[r] = lfpae_level(left, step, OWN_ROUNDING);
         decoded[r] += levels[r] * step;
     }
-    lfpae_put_series(coder, levels, LFPAE_ROWS);
+    if (lfpae_put_series(coder, levels, LFPAE_ROWS))
+        lfpae_put_exp_golomb(coder, coarser);
 }
 
 /* Fills `decoded` from the components and the isolated channels. Gives whether it misses any channel

@@ -16,10 +16,10 @@ int32_t lfpae_level(int64_t value, int32_t step, int32_t rounding)
     return value > 0 ? level : -level;
 }
 
-int32_t lfpae_estimated_bits(int64_t value, int32_t step)
+int32_t lfpae_estimated_bits(int64_t value, int32_t step, int32_t before)
 {
     const int32_t above = value ? log_scale(magnitude(value)) - log_scale(step) : -LFPAE_OCTAVE;
-    return above < -7 ? 0 : (int32_t)larger(above, 0) + 36;
+    return above < -7 ? 0 : (int32_t)larger(above, 0) + (before ? 36 : 68);
 }
 
 /* The scale of levels whose mean `log_size` is `size` sixteenths. */
@@ -29,7 +29,7 @@ static int32_t scale_for(int32_t size)
     return (int32_t)shift_down(smaller(size - 7 * 16, steep), 4);
 }
 
-void lfpae_put_series(lfpae_range_coder *coder, const int32_t *levels, int32_t length)
+int32_t lfpae_put_series(lfpae_range_coder *coder, const int32_t *levels, int32_t length)
 {
     int32_t count = length, fast = 4 * 16, slow = 4 * 16;
     while (count && !levels[count - 1])
@@ -43,6 +43,7 @@ void lfpae_put_series(lfpae_range_coder *coder, const int32_t *levels, int32_t l
         fast += (int32_t)shift_down(size - fast, 1);
         slow += (int32_t)shift_down(size - slow, smaller(bit_length((uint32_t)i), 3));
     }
+    return count;
 }
 
 static void put_flag(lfpae_range_coder *coder, int32_t *memory, int32_t shift, bool bit)

@@ -7,11 +7,11 @@
 /* `rounding` is what is added before rounding down, in 16ths of a step. */
 int32_t lfpae_level(int64_t value, int32_t step, int32_t rounding);
 
-/* In eighths: about what a value costs in a series. */
-int32_t lfpae_estimated_bits(int64_t value, int32_t step);
+/* In eighths: about what a value costs in a series, after one that cost `before`. */
+int32_t lfpae_estimated_bits(int64_t value, int32_t step, int32_t before);
 
-/* Up to the last level that is not zero, each at the scale of those before it. */
-void lfpae_put_series(lfpae_range_coder *coder, const int32_t *levels, int32_t length);
+/* Up to the last level that is not zero, each at the scale of those before it. Gives how many. */
+int32_t lfpae_put_series(lfpae_range_coder *coder, const int32_t *levels, int32_t length);
 
 /* A plane that is being written. The first three fields are the caller's, and the rest start at 0. */
 typedef struct {

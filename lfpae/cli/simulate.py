@@ -16,7 +16,7 @@ def _shortfall(result: SimulateResult) -> str | None:
 
 
 COMMAND = Command(
-    usage="MODEL REC [windows=N] [hardware=NAME] [out=DIR] [vcd=true]",
+    usage="MODEL REC [windows=N] [hardware=NAME] [max_error_uv=E] [out=DIR] [vcd=true]",
     description="""\
 Run a recording's first windows through a cycle-level model of the encoder's hardware, check the
 outputs against the integer interpreter, and report cycles, memory and estimated energy. Without

@@ -37,7 +37,7 @@ class CCoder:
 
 @dataclass(frozen=True)
 class CoderCounts:
-    """An entropy coder's work, as means a window at the trained rate."""
+    """An entropy coder's work, as means a window at the trained rate or under an error bound."""
 
     operations: costs.Operations
     coefficients: float
@@ -49,6 +49,16 @@ class CoderCounts:
     divisions: float = 0
     spilled_rows: float = 0
     transform_macs: float = 0
+    # Of a coder that searches for stray channels and reconstructs its own window.
+    scoring_macs: float = 0
+    isolation_macs: float = 0
+    synthesis_macs: float = 0
+    neighbour_macs: float = 0
+    inverse_macs: float = 0
+    isolated_channels: float = 0
+    # Of all kinds, in the worst window that any input could give; and if its bytes are limited too.
+    worst_macs: int | None = None
+    worst_limited_macs: int | None = None
 
 
 class GraphCodec(Codec):
@@ -77,8 +87,11 @@ class GraphCodec(Codec):
     def coder_bytes(self) -> int:
         return sum(table.nbytes for table in self.coder_constants().values())
 
-    def coder_counts(self, blocks: Sequence[np.ndarray]) -> CoderCounts | None:
-        """For these blocks of the graph's outputs. None if the coder only packs them."""
+    def coder_counts(self, blocks: Sequence[np.ndarray], bound: int | None) -> CoderCounts | None:
+        """Each block is (windows, samples, channels) of counts. None if the coder only packs.
+
+        `bound` is on the error, in counts, for a codec that can keep one.
+        """
         return None
 
     def spilled_rows(self, block: EncodedBlock) -> int:

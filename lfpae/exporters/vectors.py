@@ -60,7 +60,7 @@ class Golden:
 
 
 def trial_counts(codec: Codec, samples: int) -> np.ndarray:
-    """Synthetic signal, in which some windows give way to what no recording should hold."""
+    """Synthetic signal, in which some windows give way to extremes, and then electrodes fail."""
     shape = window, channels = codec.window_samples, codec.channels
     rng = np.random.default_rng(0)
     signal = synthetic_recording(seconds=samples / 2000 + 1, channels=channels, seed=0)
@@ -78,7 +78,21 @@ def trial_counts(codec: Codec, samples: int) -> np.ndarray:
     for number, values in extremes.items():
         stretch = counts[number * window : (number + 1) * window]
         stretch[:] = values[: len(stretch)]
+    _add_faults(counts[(max(extremes) + 1) * window :], window, rng)
     return counts
+
+
+def _add_faults(counts: np.ndarray, window: int, rng: np.random.Generator) -> None:
+    """A burst on two channels, one that rails, one that stays noisy, and offsets that move."""
+    samples, channels = counts.shape
+    windows, faulty = np.arange(samples) // window, counts.astype(np.int64)
+    burst = np.rint(6000 * np.sin(0.7 * np.arange(samples))).astype(np.int64) * (windows == 2)
+    faulty[:, channels // 2] += burst
+    faulty[:, channels // 2 - 1] -= burst
+    faulty[(windows >= 4) & (windows < 10), 0] = COUNT_MAX
+    faulty[:, -1] += rng.integers(-8000, 8000, samples) * ((windows >= 11) & (windows < 19))
+    faulty[windows >= 20] += rng.integers(-5000, 5000, channels)
+    counts[:] = faulty.clip(COUNT_MIN, COUNT_MAX)
 
 
 def make_golden(

@@ -21,6 +21,8 @@ class Job:
     fs_hz: float
     trace: bool = False
     advance: Callable[[int], object] = lambda _: None
+    # In counts: the error bound that the coder keeps.
+    bound: int | None = None
 
     @property
     def windows(self) -> int:

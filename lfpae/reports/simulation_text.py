@@ -86,8 +86,20 @@ def _outside_rows(facts: Facts) -> list[Row]:
         rows += [
             ("Entropy coder", f"counted, not simulated: {size}"),
             ("", f"{decisions}, {macs} MACs, {coder['divisions']:,.0f} divisions"),
+            *_layered_rows(coder),
         ]
     return rows
+
+
+def _layered_rows(coder: Facts) -> list[Row]:
+    if coder["worst_macs"] is None:
+        return []
+    kinds = ("scoring", "isolation", "synthesis", "neighbour", "inverse")
+    macs = ", ".join(f"{n:,.0f} {k}" for k in kinds if (n := coder[f"{k}_macs"]))
+    worst = f"the worst input would take {coder['worst_macs']:,} MACs in all"
+    if limited := coder["worst_limited_macs"]:
+        worst += f", or {limited:,} with its bytes limited"
+    return [("", f"{macs} MACs"), ("", worst)]
 
 
 def _estimate_rows(facts: Facts) -> list[Row]:

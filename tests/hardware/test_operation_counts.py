@@ -50,7 +50,7 @@ def test_the_decisions_are_those_that_the_coder_makes(tmp_path):
         check=True,
     )
     decisions, payload_bytes = json.loads(printed.stdout)
-    counts = codec.coder_counts([outputs])
+    counts = codec.coder_counts([windows], None)
     assert counts.spilled_rows > 0
     assert (4 * counts.binary_decisions, 4 * counts.payload_bytes) == (decisions, payload_bytes)
 

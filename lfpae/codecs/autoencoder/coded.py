@@ -132,8 +132,9 @@ class CodedAutoencoderCodec(LatentCodec, GraphCodec):
         sizes = {"GROUPS": self._groups, "GROUP_LATENTS": group, "COMPONENTS": components}
         return CCoder(("entropy", "coded_latents"), sizes | {"PAYLOAD_BYTES": longest})
 
-    def coder_counts(self, blocks: Sequence[np.ndarray]) -> CoderCounts:
-        levels = self.transform.levels(np.concatenate(blocks))
+    def coder_counts(self, blocks: Sequence[np.ndarray], bound: int | None) -> CoderCounts:
+        outputs = [self.executor.run(block).output for block in blocks]
+        levels = self.transform.levels(np.concatenate(outputs))
         raw_bits = self.coder_constants()["raw_bits"].astype(np.int64)
         decisions = level_decisions(levels, raw_bits) / len(levels)
         payload = sum(map(len, self.tables.encode(levels))) / len(levels)

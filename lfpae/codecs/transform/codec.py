@@ -187,8 +187,9 @@ class TransformCodec(GraphCodec):
     def c_coder(self, options: EncodeOptions) -> CCoder:
         return on_chip.c_coder(self.new_block(), self.packet_coder(options))
 
-    def coder_counts(self, blocks: Sequence[np.ndarray]) -> CoderCounts:
-        return on_chip.coder_counts(self.new_block(), blocks)
+    def coder_counts(self, blocks: Sequence[np.ndarray], bound: int | None) -> CoderCounts:
+        outputs = [self.executor.run(block).output for block in blocks]
+        return on_chip.coder_counts(self.new_block(), outputs)
 
     def spilled_rows(self, block: EncodedBlock) -> int:
         return int(self.new_block().decode(block.payload, len(block.packets)).spilled.sum())

@@ -6,7 +6,13 @@ import numpy as np
 
 from lfpae.codecs.graph import CCoder, CoderCounts
 from lfpae.codecs.transform.block_coder import BlockCoder
-from lfpae.codecs.transform.coefficient_model import CONTEXTS, FINE_BITS, TRAINED_STEP, step_size
+from lfpae.codecs.transform.coefficient_model import (
+    CONTEXTS,
+    FINE_BITS,
+    TRAINED_STEP,
+    CoefficientModel,
+    step_size,
+)
 from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, PacketCoder
 from lfpae.codecs.transform.window_coder import LEVEL, SHIFT
 from lfpae.entropy import levels
@@ -62,6 +68,21 @@ def _spilled_row_decisions(row: np.ndarray, step: int) -> int:
     return levels.level_decisions(np.array(differences), np.array(shifts))
 
 
+def operations(
+    model: CoefficientModel, decisions: float, payload: float, multiplies: float, divisions: float
+) -> Operations:
+    """Those of the components' coder, with these that depend on the signal."""
+    size, taps = model.scales.size, model.tap_targets.size
+    table_bytes = _COEFFICIENT_BYTES * size + _TAP_BYTES * taps + _PROBABILITY_BYTES * decisions
+    return Operations(
+        multiply_16=CONTEXTS * size + decisions,
+        multiply_32=taps + multiplies,
+        add=(CONTEXTS + _COEFFICIENT_ADDS) * size + taps + 2 * decisions,
+        divide=divisions,
+        small_memory_byte=table_bytes + payload,
+    )
+
+
 def coder_counts(block: BlockCoder, blocks: Sequence[np.ndarray]) -> CoderCounts:
     """Codes each block of the graph's outputs, and counts from the coder's trace."""
     model, totals = block.model, np.zeros(4)
@@ -80,14 +101,7 @@ def coder_counts(block: BlockCoder, blocks: Sequence[np.ndarray]) -> CoderCounts
     decisions, divided, spilled, payload = (totals / sum(map(len, blocks))).tolist()
     size, taps = model.scales.size, model.tap_targets.size
     multiplies, divisions = 2 * (size + divided), divided + spilled * block.spill_channels
-    table_bytes = _COEFFICIENT_BYTES * size + _TAP_BYTES * taps + _PROBABILITY_BYTES * decisions
-    operations = Operations(
-        multiply_16=CONTEXTS * size + decisions,
-        multiply_32=taps + multiplies,
-        add=(CONTEXTS + _COEFFICIENT_ADDS) * size + taps + 2 * decisions,
-        divide=divisions,
-        small_memory_byte=table_bytes + payload,
-    )
+    work = operations(model, decisions, payload, multiplies, divisions)
     return CoderCounts(
-        operations, size, decisions, payload, CONTEXTS * size, taps, multiplies, divisions, spilled
+        work, size, decisions, payload, CONTEXTS * size, taps, multiplies, divisions, spilled
     )

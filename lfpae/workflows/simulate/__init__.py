@@ -8,7 +8,8 @@ from typing import Annotated
 import numpy as np
 
 from lfpae.checks import between
-from lfpae.codecs.base import Codec
+from lfpae.codecs.base import Codec, EncodeOptions
+from lfpae.codecs.error_bound import with_bound
 from lfpae.container.model_folder import ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
 from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
@@ -33,6 +34,7 @@ _MARKER = (REPORT, f'"{REPORT_FORMAT}"'.encode())
 class SimulateSettings:
     # Their counts and outputs are all held in memory.
     windows: Annotated[int, between(1, 10_000)]
+    max_error_uv: Annotated[float, between(0)] | None
     vcd: bool
     energy: dict[str, Cost]
 
@@ -44,16 +46,18 @@ def simulate(
     *,
     hardware: str | None = None,
     windows: int | None = None,
+    max_error_uv: float | None = None,
     vcd: bool = False,
     overwrite: bool = False,
     settings: Overrides | None = None,
 ) -> SimulateResult:
     """Step the model's encoder through its hardware, on the recording's first `windows`.
 
-    `out` is a folder for the JSON, a chart and, with `vcd`, the first window's signals.
+    `out` is a folder for the JSON, a chart and, with `vcd`, the first window's signals. With
+    `max_error_uv`, the coder's counts include the work of keeping that bound.
     """
     loaded = load_integer_model(model)
-    common = {"windows": windows, "vcd": vcd, "overwrite": overwrite}
+    common = {"windows": windows, "max_error_uv": max_error_uv, "vcd": vcd, "overwrite": overwrite}
     target, chosen = choose_target(loaded, "simulate", settings, hardware, **common)
     codec, own = graph_codec(loaded), parse(SimulateSettings, chosen)
     credit_user(own.energy, override_names(settings))
@@ -65,9 +69,11 @@ def simulate(
         raise LfpaeError("There is nowhere to write the trace. Add out=DIR.")
 
     opened = open_for_model(recording, chosen, loaded)
+    options = EncodeOptions(max_error_uv=own.max_error_uv)
+    bound = with_bound(options, codec, opened.info, opened.rounded).max_error
     blocks = _first_blocks(opened, codec, own.windows)
     with progress_bar("Simulating", sum(map(len, blocks)), "window") as bar:
-        job = Job(codec, blocks, opened.fs_hz, own.vcd, bar.update)
+        job = Job(codec, blocks, opened.fs_hz, own.vcd, bar.update, bound)
         simulation = target.simulate(job)
     subject = {
         "model": loaded.name,
@@ -78,6 +84,7 @@ def simulate(
         "fs": opened.fs_hz,
         "windows": job.windows,
         "window_samples": codec.window_samples,
+        "max_error_uv": own.max_error_uv,
         "notes": list(opened.notes),
         "hardware": chosen["hardware"],
         "target": target.title,

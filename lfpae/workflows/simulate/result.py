@@ -54,7 +54,7 @@ def summarise(
     ]
     outside: dict[str, Any] = {
         "input_stage": None if run.includes_input_stage else costs.count_input_stage(graph),
-        "entropy_coder": codec.coder_counts(run.outputs),
+        "entropy_coder": codec.coder_counts(job.blocks, job.bound),
     }
     work = [operations for _, operations in run.layers]
     for key, counts in outside.items():

@@ -13,11 +13,11 @@ from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.checks import Choices, Positive, between
 from lfpae.codecs.base import BlockEncoder, CodecParts, EncodedBlock, EncodeOptions, PacketDecoder
 from lfpae.codecs.counts import to_counts
-from lfpae.codecs.graph import CCoder, GraphCodec
+from lfpae.codecs.graph import CCoder, CoderCounts, GraphCodec
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.codecs.transform.codec import MAX_BLOCK_WINDOWS, TransformFacts, transform_facts
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, CoefficientModel
-from lfpae.codecs.transform.layered import encoder, isolation, on_chip, state
+from lfpae.codecs.transform.layered import encoder, isolation, on_chip, state, work_counts
 from lfpae.codecs.transform.layered.decoder import inverse_dct
 from lfpae.codecs.transform.layered.ends import Decoder, Encoder
 from lfpae.codecs.transform.layered.graph import build_graph
@@ -182,6 +182,16 @@ class LayeredCodec(GraphCodec):
 
     def c_coder(self, options: EncodeOptions) -> CCoder:
         return on_chip.c_coder(self.model, self.parameters, self.control(options))
+
+    def coder_counts(self, blocks: Sequence[np.ndarray], bound: int | None) -> CoderCounts:
+        coder = self.new_encoder(self.control(EncodeOptions(max_error=bound)))
+        return work_counts.coder_counts(self.model, coder, blocks, bound is not None)
+
+    def spilled_rows(self, block: EncodedBlock) -> int:
+        """Those in the plane of what the components miss."""
+        decoder = self.new_decoder()
+        windows = decoder.read_each(block.payload, len(block.packets))
+        return sum(int(decoder.work.coded_rows.sum()) for _ in windows)
 
     def describe(self) -> TransformFacts:
         return {

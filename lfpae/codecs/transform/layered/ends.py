@@ -11,7 +11,7 @@ from lfpae.codecs.transform.layered import decoder, encoder, state
 from lfpae.codecs.transform.layered.offsets import TRACKER_ROWS
 from lfpae.codecs.transform.layered.parameters import Parameters
 from lfpae.entropy.levels import MOST_BYTES_A_LEVEL
-from lfpae.entropy.range_coder import POSITION, new_state
+from lfpae.entropy.range_coder import DECISIONS, POSITION, new_state
 from lfpae.errors import LfpaeError
 from lfpae.integer.interpreter import to_windows
 
@@ -30,6 +30,11 @@ class Encoder:
         # Both planes, the coefficients, and room for each channel's offset and status.
         levels = (2 * len(self.work.rows) + 2) * (channels + 1) + len(model.scales)
         self._most_bytes, self._data = MOST_BYTES_A_LEVEL * levels, np.empty(0, np.uint8)
+
+    @property
+    def decisions(self) -> int:
+        """How many binary ones it has coded, in all its attempts."""
+        return int(self._state[DECISIONS])
 
     def __call__(self, counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
         if not sent_windows:

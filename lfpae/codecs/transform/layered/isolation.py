@@ -29,7 +29,7 @@ _LEAST_UNEXPLAINED = 1 << _WHOLE_BITS - 7
 _OUTLIER, _STILL_OUTLIER = 10, 7
 # And only if its excess comes to this many squared steps.
 _LEAST_SQUARED_STEPS = 12
-_MOST_SWEEPS = 6
+MOST_SWEEPS = 6
 _SCORE_STEP, _SCORE_BITS = 5, 10
 _LARGEST_RESIDUAL = 2**17
 # What a series costs beside its levels: its length and its step.
@@ -147,7 +147,7 @@ def _predict(
 ) -> None:
     """Replaces the isolated channels, in turn, until each row changes by under `enough`."""
     for row in range(len(tables.bands)):
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(MOST_SWEEPS):
             largest = 0
             for c in range(len(work.status)):
                 if not work.status[at(c)]:
