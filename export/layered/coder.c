@@ -14,9 +14,10 @@ enum { FRACTION_BITS = 12, RECIPROCAL_BITS = 48 };
 #define REST (ONE / 4)
 #define PRESSURE 10
 
-/* Under a limit the isolated channels get one part in 2^SHARE_SHIFT of the bits, and may save up so
- * many windows' worth. The faulty ones leave half of that for events. */
-enum { SHARE_SHIFT = 4, SAVED_WINDOWS = 32 };
+/* Under a limit each isolated channel adds one part in 2^SHARE_SHIFT of the bits to their pool, up
+ * to so many parts. They may save up so many windows' worth, and the faulty ones leave half of that
+ * for events. */
+enum { SHARE_SHIFT = 4, MOST_SHARES = 5, SAVED_WINDOWS = 32 };
 enum { FAULTY_WINDOWS = 4, STATUS_BITS = 16 };
 
 /* The fewest and the most bytes for a packet, and the usual number; 0 for no limit. */
@@ -79,7 +80,10 @@ static int32_t fit_isolated(lfpae_coder *coder, const lfpae_graph *graph, int fa
 
 static void share_bits(lfpae_coder *coder, const lfpae_graph *graph, int64_t usual)
 {
-    const int64_t income = 64 * usual >> SHARE_SHIFT;
+    int32_t shares = 0;
+    for (int32_t c = 0; c < LFPAE_CHANNELS; c++)
+        shares += coder->plan.status[c] && !lfpae_is_flat(graph, c);
+    const int64_t income = clamp(shares, 1, MOST_SHARES) * (64 * usual >> SHARE_SHIFT);
     coder->spent = larger(coder->spent - income, 0);
     for (int faulty = 0; faulty <= LFPAE_FAULTY; faulty += LFPAE_FAULTY) {
         const int64_t savings = SAVED_WINDOWS * income >> (faulty ? 1 : 0);

@@ -99,7 +99,7 @@ static const int64_t *score(lfpae_coder *coder, const lfpae_graph *graph)
     return scores;
 }
 
-static bool is_flat(const lfpae_graph *graph, int32_t c)
+bool lfpae_is_flat(const lfpae_graph *graph, int32_t c)
 {
     for (int32_t row = 1; row < LFPAE_ROWS; row++)
         if (graph->rows[row][c])
@@ -127,7 +127,7 @@ static int32_t worst_channel(lfpae_coder *coder, const lfpae_graph *graph)
     int32_t worst = -1;
     for (int32_t c = 0; c < LFPAE_CHANNELS; c++) {
         const int64_t outlier = usual * (coder->ages[c] ? STILL_OUTLIER : OUTLIER);
-        const int64_t limit = is_flat(graph, c) ? usual : larger(outlier, least);
+        const int64_t limit = lfpae_is_flat(graph, c) ? usual : larger(outlier, least);
         if (scores[c] > limit && !coder->plan.status[c] && (worst < 0 || scores[c] > scores[worst]))
             worst = c;
     }
@@ -188,7 +188,7 @@ int32_t lfpae_choose_form(lfpae_plan *plan, const lfpae_graph *graph, int32_t c,
         direct += last_direct;
         predicted += last_predicted;
     }
-    const bool as_it_is = direct < predicted || is_flat(graph, c);
+    const bool as_it_is = direct < predicted || lfpae_is_flat(graph, c);
     plan->status[c] = (uint8_t)((plan->status[c] & ~LFPAE_DIRECT) | (as_it_is ? LFPAE_DIRECT : 0));
     const int32_t cost = as_it_is ? direct : predicted;
     return cost ? cost + SERIES_EIGHTHS : 0;

@@ -10,6 +10,9 @@ void lfpae_find_leverage(lfpae_coder *coder);
 /* Takes `offset` from channel `c`'s first row, and from the sums. */
 void lfpae_remove_offset(lfpae_graph *graph, int32_t c, int32_t offset);
 
+/* Whether channel `c` is constant over the window. */
+bool lfpae_is_flat(const lfpae_graph *graph, int32_t c);
+
 /* Plans to isolate up to `most` channels. The sums then have their predictions in their place. */
 void lfpae_isolate(lfpae_coder *coder, lfpae_graph *graph, int32_t most);
 

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -13,47 +12,29 @@ import lfpae
 from lfpae.codecs.autoencoder.quantised import AutoencoderCodec
 from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.transform.codec import TransformCodec, TransformDesign
-from lfpae.exporters.c.encoder import write_c_encoder
 from lfpae.exporters.c.memory import plan_memory
-from lfpae.exporters.vectors import make_golden, trial_counts, write_vectors
+from lfpae.exporters.vectors import trial_counts
 from lfpae.integer import ops
 from lfpae.integer.builder import GraphBuilder
 from lfpae.integer.graph import INPUT
 from lfpae.integer.sparsity import Sparsity, kept_mask, lfsr_seeds
 from tests.codecs.autoencoder.codecs import any_coded_codec
 from tests.codecs.transform.test_block_coder import CHANNELS, any_model, any_values
+from tests.exporters.c_bench import (
+    assert_needs_no_library,
+    make,
+    needs_compiler,
+    sanitised_packets,
+    write,
+)
 from tests.integer.graphs import KINDS, _narrow, _operation, graphs_with_windows
 from tests.paths import STORED
 
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("make") and shutil.which("cc")), reason="needs make and a C compiler"
-)
+pytestmark = needs_compiler
 
 FAMILIES = ["autoencoder-v1", "dense-v1", "transform-v1", "transform-tiny-v1"]
 # The made-up codecs only encode, so any decoder will do.
 DECODER = (STORED / "dense-v1/model/decoder.onnx").read_bytes()
-PLAIN = EncodeOptions()
-# Without optimisation it builds in half the time.
-SANITIZE = "SANITIZE=-fsanitize=address,undefined -fno-sanitize-recover=all"
-
-
-def write(folder, codec, counts, options=PLAIN):
-    golden = make_golden(codec, options, counts, layer_windows=3)
-    write_vectors(folder, golden, write_c_encoder(folder / "c", codec, options))
-    return golden
-
-
-def make(folder, *targets):
-    command = ["make", "-s", "-C", folder / "c", *targets]
-    return subprocess.run(command, capture_output=True, text=True)
-
-
-def sanitised_packets(folder):
-    built = make(folder, "sanitize", SANITIZE)
-    assert built.returncode == 0, built.stdout + built.stderr
-    command = [folder / "c/build/sanitize", folder / "vectors", folder / "packets"]
-    subprocess.run(command, check=True, capture_output=True)
-    return (folder / "packets").read_bytes()
 
 
 def latent_codec(graph):
@@ -200,13 +181,7 @@ def test_make_check_names_what_was_changed(written, tmp_path, file, before, name
 
 @pytest.mark.skipif(not shutil.which("nm"), reason="needs nm")
 def test_the_encoder_needs_no_library(written, tmp_path):
-    folder = shutil.copytree(written, tmp_path / "copy")
-    assert make(folder, "CFLAGS=-O2 -fno-stack-protector").returncode == 0
-    listed = subprocess.check_output(["nm", "-u", *folder.glob("c/build/*.o")], text=True)
-    wanted = set(re.findall(r" U _*(\w+)", listed)) - {"GLOBAL_OFFSET_TABLE_"}
-    assert wanted and all(name.startswith("lfpae_") for name in wanted)
-    sources = (file.read_text() for file in folder.glob("c/*.[ch]"))
-    assert not any(re.search(r"\b(float|double)\b", text) for text in sources)
+    assert_needs_no_library(shutil.copytree(written, tmp_path / "copy"))
 
 
 def test_names_stay_text(tmp_path):

@@ -46,6 +46,16 @@ def test_the_folder_is_whole_and_checked(tmp_path, family):
     assert reached["spilled_rows" if family == "transform-v1" else "clipped_inputs"] > 0
 
 
+@pytest.mark.parametrize("limits", [{"ratio": 20}, {"max_error_uv": 0}], ids=str)
+def test_every_part_of_the_default_model_passes(tmp_path, transform_model, limits):
+    settings = {"qonnx": "ratio" in limits}
+    result = lfpae.export(transform_model, tmp_path / "out", **limits, settings=settings)
+    skipped = {name for name, outcome in result.checks.items() if outcome != "passed"}
+    assert skipped <= {"qonnx"} | (set() if shutil.which("cc") else {"c"})
+    assert ("qonnx" in skipped) != settings["qonnx"]
+    assert result.manifest["vectors"]["spilled_rows"] > 0
+
+
 def test_the_stated_lfsrs_rebuild_the_pruned_weights(tmp_path, no_compiler):
     result = lfpae.export(stored("autoencoder-v1"), tmp_path / "out", settings=QUICK)
     keys = {

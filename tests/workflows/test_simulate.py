@@ -47,6 +47,20 @@ def test_each_family_runs_bit_exactly_on_its_own_target(name, target, capsys):
     assert facts["quoted"] is None
 
 
+def test_the_default_model_and_the_work_of_a_bound(transform_model, synthetic_npy, capsys):
+    facts = []
+    for words in ([], ["max_error_uv=0"]):
+        paths = map(str, (transform_model, synthetic_npy))
+        assert main(["simulate", *paths, "windows=9", "--json", *words]) == 0
+        facts.append(json.loads(capsys.readouterr().out))
+    assert all(f["bit_exact"] and f["hardware"]["name"] == "raman_extended" for f in facts)
+    plain, bounded = (f["entropy_coder"] for f in facts)
+    assert (plain["inverse_macs"], bounded["inverse_macs"]) == (0, 8 * 100 * 100)
+    assert bounded["binary_decisions"] > 8 * 100 > plain["binary_decisions"]
+    assert bounded["energy_nj"] > plain["energy_nj"]
+    assert 0 < plain["scoring_macs"] < plain["worst_macs"] < plain["worst_limited_macs"]
+
+
 def test_the_users_hardware_wins():
     model = lfpae.load_model(stored("dense-v1")[0])
     assert choose_target(model, "simulate", {"hardware.muf": 2}, None)[0].muf == 2
@@ -162,6 +176,7 @@ def test_ramans_trace_lasts_as_long_as_its_window(tmp_path):
         ("dense-v1", "energy.add.pj=-1", "energy.add.pj"),
         ("autoencoder-v1", "hardware=dense_datapath", "'image' has no place"),
         ("transform-v1", "hardware=raman", "raman_extended"),
+        ("transform-v1", "max_error_uv=5", "cannot bound its error"),
     ],
 )
 def test_mistakes_are_refused(name, word, message, capsys):

@@ -95,6 +95,8 @@ def coder_counts(
         small_memory_byte=first.small_memory_byte + weighed,
         large_memory_byte=_VALUE_BYTES * float(read),
     )
+    # The best attempt may have to be coded again.
+    limited = _worst_macs(model, channels, MOST_ATTEMPTS + 1, bounded=False)
     return CoderCounts(
         operations,
         size,
@@ -105,9 +107,6 @@ def coder_counts(
         spilled_rows=coded_rows,
         isolated_channels=isolated,
         worst_macs=_worst_macs(model, channels, 1, bounded),
-        # The best attempt may have to be coded again.
-        worst_limited_macs=None
-        if bounded
-        else _worst_macs(model, channels, MOST_ATTEMPTS + 1, False),
+        worst_limited_macs=None if bounded else limited,
         **macs,
     )
