@@ -94,7 +94,8 @@ void lfpae_put_components(const lfpae_components *window, lfpae_range_coder *cod
                     lfpae_coefficient(window->graph, j, first + k) - prediction;
                 const int64_t level = put_level(coder, window->probabilities, table,
                                                 quantise(residual, step.size, table));
-                after->decoded[j] = (int32_t)saturate(prediction + level * step.size, LARGEST_VALUE);
+                const int64_t decoded = prediction + level * step.size;
+                after->decoded[j] = (int32_t)saturate(decoded, LARGEST_VALUE);
 
                 const int32_t surprise = surprise_of(level, scale);
                 down[k] = leak(down[k], surprise, 2);

@@ -93,7 +93,8 @@ static void share_bits(lfpae_coder *coder, const lfpae_graph *graph, int64_t usu
     }
 }
 
-static void plan_window(lfpae_coder *coder, lfpae_graph *graph, const int32_t *offsets, limits bytes)
+static void plan_window(lfpae_coder *coder, lfpae_graph *graph, const int32_t *offsets,
+                        limits bytes)
 {
     lfpae_plan *plan = &coder->plan;
     lfpae_track_offsets(coder, graph->rows[0]);
@@ -104,7 +105,8 @@ static void plan_window(lfpae_coder *coder, lfpae_graph *graph, const int32_t *o
     const int64_t affordable = bytes.most ? 4 * bytes.most / STATUS_BITS : LFPAE_MOST_ISOLATED;
     lfpae_isolate(coder, graph, (int32_t)smaller(affordable, LFPAE_MOST_ISOLATED));
     for (int32_t c = 0; c < LFPAE_CHANNELS; c++) {
-        coder->ages[c] = (uint8_t)(plan->status[c] ? smaller(coder->ages[c] + 1, FAULTY_WINDOWS) : 0);
+        const int64_t age = plan->status[c] ? coder->ages[c] + 1 : 0;
+        coder->ages[c] = (uint8_t)smaller(age, FAULTY_WINDOWS);
         if (coder->ages[c] == FAULTY_WINDOWS)
             plan->status[c] |= LFPAE_FAULTY;
     }

@@ -168,7 +168,10 @@ void lfpae_isolate(lfpae_coder *coder, lfpae_graph *graph, int32_t most)
     lfpae_plan *plan = &coder->plan;
     for (int32_t c = 0; c < LFPAE_CHANNELS; c++)
         plan->status[c] = 0;
-    for (int32_t slot = 0, worst; slot < most && (worst = worst_channel(coder, graph)) >= 0; slot++) {
+    for (int32_t slot = 0; slot < most; slot++) {
+        const int32_t worst = worst_channel(coder, graph);
+        if (worst < 0)
+            break;
         for (int32_t row = 0; row < LFPAE_ROWS; row++)
             plan->predictions[slot][row] = healthy(plan, graph, row, worst);
         plan->slots[worst] = (uint8_t)slot;

@@ -18,6 +18,7 @@ void lfpae_isolate(lfpae_coder *coder, lfpae_graph *graph, int32_t most);
 
 /* Plans to send channel `c` as it is, if that is cheaper than its distance from its prediction.
  * Gives about what it then costs, in eighths of a bit. */
-int32_t lfpae_choose_form(lfpae_plan *plan, const lfpae_graph *graph, int32_t c, int32_t step_index);
+int32_t lfpae_choose_form(lfpae_plan *plan, const lfpae_graph *graph, int32_t c,
+                          int32_t step_index);
 
 #endif

@@ -10,6 +10,7 @@ void lfpae_track_offsets(lfpae_coder *coder, const int32_t row[LFPAE_CHANNELS]);
 void lfpae_plan_moves(lfpae_coder *coder, const int32_t offsets[LFPAE_CHANNELS], int64_t most_bits);
 
 /* Channel `c`'s offset, once the planned move is made. */
-int32_t lfpae_moved_offset(const lfpae_plan *plan, const int32_t offsets[LFPAE_CHANNELS], int32_t c);
+int32_t lfpae_moved_offset(const lfpae_plan *plan, const int32_t offsets[LFPAE_CHANNELS],
+                           int32_t c);
 
 #endif

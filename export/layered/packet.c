@@ -13,7 +13,7 @@
 #define MOSTLY (5u << 13)
 #define OFTEN (7u << 13)
 
-/* In 16ths of a step: what is added before rounding down, for an isolated channel and in a plane. */
+/* In 16ths of a step: what is added before rounding down, in a series and in a plane. */
 enum { OWN_ROUNDING = 7, PLANE_ROUNDING = 6 };
 /* In 16ths of a squared step: what a row of the plane must gain, and what a level costs. */
 enum { ROW_PRICE = 8, LEVEL_PRICE = 7 };
@@ -98,8 +98,8 @@ static void put_isolated(const lfpae_window *window, lfpae_range_coder *coder, i
         lfpae_put_exp_golomb(coder, coarser);
 }
 
-/* Fills `decoded` from the components and the isolated channels. Gives whether it misses any channel
- * by more than a step. */
+/* Fills `decoded` from the components and the isolated channels. Gives whether it misses any
+ * channel by more than a step. */
 static bool decode_row(const lfpae_window *window, const lfpae_row *row)
 {
     const lfpae_plan *plan = window->plan;

@@ -13,7 +13,7 @@ int32_t lfpae_estimated_bits(int64_t value, int32_t step, int32_t before);
 /* Up to the last level that is not zero, each at the scale of those before it. Gives how many. */
 int32_t lfpae_put_series(lfpae_range_coder *coder, const int32_t *levels, int32_t length);
 
-/* A plane that is being written. The first three fields are the caller's, and the rest start at 0. */
+/* A plane that is being written. The first three fields are the caller's; the rest start at 0. */
 typedef struct {
     lfpae_range_coder *coder;
     lfpae_plane_memory *memory;
