@@ -20,6 +20,7 @@ from lfpae.codecs.transform.layered.state import Block, Tables, Work
 from lfpae.codecs.transform.synthesis_kernel import PADDING, write_window
 from lfpae.entropy.range_coder import POSITION
 from lfpae.jit import at, inline, kernel
+from lfpae.simd.memory import aligned_zeros
 
 _NEGLIGIBLE = 1e-6
 
@@ -49,7 +50,7 @@ class Inverse(NamedTuple):
         half = (window + 1) // 2
         padded = np.pad(halves[..., :half], ((0, 0), (0, 0), (0, -half % PADDING)))
         padded = np.array(padded, np.float32, order="C")
-        rows, zeros = np.zeros((window, width), np.float32), np.zeros(width, np.float32)
+        rows, zeros = (aligned_zeros(shape, np.float32) for shape in ((window, width), width))
         return cls(padded, has_half, padded.copy(), np.zeros((2, window), np.int64), rows, zeros)
 
 

@@ -1,6 +1,5 @@
 """The arrays that the layered coder works in. Channels are padded with zeros to whole lanes."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from lfpae.codecs.transform.coefficient_model import CoefficientModel
 from lfpae.codecs.transform.layered.parameters import Parameters
 from lfpae.codecs.transform.layered.temporal import leaves_of, unfolded
 from lfpae.simd.integers import LANES
+from lfpae.simd.memory import aligned_copy, aligned_zeros
 
 # A channel's status in a packet is 0, or ISOLATED with any of the others.
 ISOLATED, DIRECT, FAULTY = 1, 2, 4
@@ -117,7 +117,7 @@ def new_tables(model: CoefficientModel, parameters: Parameters) -> Tables:
         np.zeros((len(rows), channels)),
         spans,
     )
-    return Tables(*(np.array(array, np.int32, order="C") for array in arrays))
+    return Tables(*map(aligned_copy, arrays))
 
 
 def new_block(model: CoefficientModel, channels: int) -> Block:
@@ -131,25 +131,24 @@ def new_block(model: CoefficientModel, channels: int) -> Block:
 
 def new_work(model: CoefficientModel, channels: int) -> Work:
     plane = window, width = int(model.band_rows.sum()), _lanes(channels)
-    int32 = partial(np.zeros, dtype=np.int32)
     return Work(
-        rows=int32(plane),
-        healthy=int32(plane),
-        sums=int32(len(model.scales)),
-        status=int32(channels),
-        finest=int32(channels),
-        moves=int32(channels),
-        offset_step=int32(1),
-        decoded=int32(plane),
-        used=int32(window),
-        coded_rows=int32(window),
-        levels=int32(plane),
-        samples=int32(plane),
-        amounts=int32(max(width, int(model.band_components.max()))),
-        steps=int32(width),
-        series=int32(max(plane)),
-        energies=np.zeros((2, width), np.int64),
+        rows=aligned_zeros(plane),
+        healthy=aligned_zeros(plane),
+        sums=aligned_zeros(len(model.scales)),
+        status=aligned_zeros(channels),
+        finest=aligned_zeros(channels),
+        moves=aligned_zeros(channels),
+        offset_step=aligned_zeros(1),
+        decoded=aligned_zeros(plane),
+        used=aligned_zeros(window),
+        coded_rows=aligned_zeros(window),
+        levels=aligned_zeros(plane),
+        samples=aligned_zeros(plane),
+        amounts=aligned_zeros(max(width, int(model.band_components.max()))),
+        steps=aligned_zeros(width),
+        series=aligned_zeros(max(plane)),
+        energies=aligned_zeros((2, width), np.int64),
         tally=np.zeros(TALLIES, np.int64),
-        no_trace=int32((0, 0)),
+        no_trace=aligned_zeros((0, 0)),
         components=contexts.new_scratch(model),
     )
