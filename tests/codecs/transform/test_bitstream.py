@@ -9,7 +9,7 @@ from lfpae.codecs.transform.coefficient_model import STORED_NAMES
 from lfpae.codecs.transform.decoding import decoder_input
 from lfpae.integer.interpreter import run, to_windows
 from tests.paths import DOCS
-from tests.training.transform.fits import TINY, WIDE, held_out, signal, usual_codec
+from tests.training.transform.fits import TINY, held_out, signal, stored_codec, usual_codec
 
 PAGE = DOCS / "reference/transform-bitstream.md"
 STEPS = [24, 25, 24, 3, 127, 40, 24, 24]
@@ -33,16 +33,16 @@ def documented_decoder(codec, payload):
     return names
 
 
-@pytest.mark.parametrize("model", [WIDE, TINY])
-def test_the_documented_decoder_agrees(model):
-    codec = usual_codec(model)
-    windows = to_windows(held_out(signal()), codec.window_samples)[: len(STEPS)].copy()
+@pytest.mark.parametrize("tiny", [False, True])
+def test_the_documented_decoder_agrees(tiny):
+    codec = usual_codec(TINY) if tiny else stored_codec()
+    windows = to_windows(held_out(signal(codec.channels)), codec.window_samples)[: len(STEPS)].copy()
     windows[6, 20:, 3] = 32767
     block, outputs = codec.new_block(), run(codec.graph, windows).output[:, 0]
     packets = [block.encode(output, s)[0][0] for output, s in zip(outputs, STEPS, strict=True)]
     payload = b"".join(packets)
     expected = codec.new_block().decode(payload, len(STEPS))
-    assert expected.spilled.any() == (model == WIDE)
+    assert expected.spilled.any() != tiny
 
     decoder = documented_decoder(codec, payload)
     found = np.array(list(decoder["read_block"](len(STEPS))), np.float32)
