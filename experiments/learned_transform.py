@@ -25,9 +25,7 @@ ABLATIONS = {
     "no contexts": {"model.contexts": False},
     "no channel balancing": {"model.balance_channels": False},
     "rounding to nearest": {"model.rate_price": 0.0},
-    "no rate-distortion training": {"trainer.steps": 0},
-    "plain decoder": {"model.refine_decoder": False},
-    "no lookahead": {"model.lookahead": False},
+    "no training of the contexts": {"trainer.steps": 0},
     "blocks of one window": {"model.block_windows": 1, "trainer.batch_size": 64},
 }
 
@@ -38,15 +36,18 @@ def yardstick(array: str, test: Path, bits_per_sample: float) -> dict[str, float
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
-def measure(name: str, array: str, part: str = "test", **training: Any) -> dict[str, Any]:
+def measure(
+    name: str, array: str, part: str = "test", held: float | None = None, **training: Any
+) -> dict[str, Any]:
+    """With the step fixed, or else with the rate `held` at that ratio."""
     model = trained(name, RECORDINGS / f"{array}-train.npy", **training)
     test = RECORDINGS / f"{array}-{part}.npy"
     with tempfile.TemporaryDirectory() as folder:
-        file = lfpae.compress(model, test, Path(folder) / "x.lfpz", embed=False).path
+        file = lfpae.compress(model, test, Path(folder) / "x.lfpz", ratio=held, embed=False).path
         decoded = np.load(lfpae.decompress(file, Path(folder) / "x.npy", model=model).path)
         with LfpzReader(file) as reader:
             bits_per_sample = 8 * (reader.file_bytes - reader.header_bytes) / decoded.size
-    scores, facts = lfpae.evaluate(model, test).scores, model.codec.describe()
+    scores, facts = lfpae.evaluate(model, test, ratio=held).scores, model.codec.describe()
     rival = yardstick(array, test, bits_per_sample)
     errors = (decoded.astype(float) - np.load(test)).reshape(-1, 100 * decoded.shape[-1])
     return {
@@ -64,14 +65,13 @@ def measure(name: str, array: str, part: str = "test", **training: Any) -> dict[
     }
 
 
-def rate_control(array: str, ratio: float) -> dict[str, Any]:
-    """The ratio-200 model asked for another ratio, over the first minute (or all) of the test."""
+def error_bound(array: str, bound: int) -> dict[str, Any]:
+    """Of the ratio-200 model. Without a gain, the bound is in counts."""
     model = trained(f"transform-{array}-200", RECORDINGS / f"{array}-train.npy", ratio=200)
-    counts, fs_hz = np.load(RECORDINGS / f"{array}-test.npy"), model.signal.fs_hz
-    minute = counts[: round(60 * fs_hz) // (counts.shape[1] if counts.ndim == 3 else 1)]
-    result = lfpae.evaluate(model, lfpae.open_recording(minute, fs=fs_hz), ratio=ratio)
-    met = {"ratio": result.rate.ratio, "sndr_db": result.scores.sndr_db}
-    return {"recording": f"{array}-test", "asked": ratio, **met}
+    test = lfpae.open_recording(np.load(RECORDINGS / f"{array}-test.npy"), fs=model.signal.fs_hz)
+    facts = lfpae.evaluate(model, test, max_error_uv=bound).to_json()
+    keys = ("ratio", "bits_per_sample", "sndr_db", "max_error_counts")
+    return {"recording": f"{array}-test", "bound_counts": bound} | {key: facts[key] for key in keys}
 
 
 def main() -> None:
@@ -85,7 +85,12 @@ def main() -> None:
             measure(f"tiny-{a}", a, model="learned_transform_tiny", ratio=204) for a in ARRAYS
         ],
         "artefact": measure("transform-ecog64-200", "ecog64", "later", ratio=200),
-        "rate_control": [rate_control(a, ratio) for a in ARRAYS for ratio in (100, 200, 400)],
+        "rate_control": [
+            {"asked": held} | measure(f"transform-{array}-200", array, held=held, ratio=200)
+            for array in ARRAYS
+            for held in (400, 200, 100, 50, 16, 8)
+        ],
+        "error_bound": [error_bound(array, bound) for array in ARRAYS for bound in (64, 16, 0)],
     }
     print(json.dumps(results), file=sys.stderr)
     results["ablation"] = {
