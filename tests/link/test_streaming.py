@@ -28,10 +28,14 @@ def assert_right(spans, expected):
             np.testing.assert_allclose(span.counts, expected[span.start : span.stop], atol=1)
 
 
-@pytest.fixture(scope="module")
-def link(transform_model, synthetic_npy):
+@pytest.fixture(scope="module", params=["layered", "looks ahead"])
+def link(request, tmp_path_factory, transform_model, synthetic_npy):
     """The model, the packets of four blocks, and what they decode to."""
     model, counts = lfpae.load_model(transform_model), np.load(synthetic_npy)[:2800]
+    if request.param == "looks ahead":
+        quick = ["trainer.max_steps=0", "model.block_windows=7", "model.activation_bits=8"]
+        folder = tmp_path_factory.mktemp("link") / "model"
+        model = lfpae.train(synthetic_npy, folder, ratio=30, settings=quick).model
     packets = encoded(model, counts)
     spans = received(StreamDecoder(model), packets)
     return model, packets, np.concatenate([span.counts for span in spans])
@@ -68,10 +72,11 @@ def test_a_stream_equals_a_file(request, tmp_path, synthetic_npy, name, options,
     )
 
 
-def test_a_window_waits_for_the_next_unless_it_ends_a_block(link):
+def test_a_window_waits_only_for_a_decoder_that_looks_ahead_in_its_block(link):
     model, packets, _ = link
     decoder = StreamDecoder(model)
-    assert [len(decoder.push(packet)) for packet in packets[:9]] == [0, 1, 1, 1, 1, 1, 2, 0, 1]
+    expected = [0, 1, 1, 1, 1, 1, 2, 0, 1] if model.codec.lookahead_windows else [1] * 9
+    assert [len(decoder.push(packet)) for packet in packets[:9]] == expected
 
 
 @pytest.mark.parametrize(
@@ -92,7 +97,9 @@ def test_a_fault_costs_the_rest_of_its_block(link, order, missing, degraded, lat
     decoder = StreamDecoder(model)
     spans = received(decoder, [packets[index] for index in order], 2800)
     assert missing_windows(spans) == list(missing) and decoder.late_packets == late
-    assert [span.start // 100 for span in spans if span.degraded] == degraded
+    assert [span.start // 100 for span in spans if span.degraded] == (
+        degraded if model.codec.lookahead_windows else []
+    )
     assert_right(spans, expected)
 
 

@@ -67,4 +67,4 @@ def test_train_warns_when_the_test_part_misses_the_ratio(counts, tmp_path):
     louder[-800:] *= 8
     recording, quick = lfpae.open_recording(louder, fs=2000), {"trainer.max_steps": 0}
     result = lfpae.train(recording, tmp_path / "m", ratio=30, settings=quick)
-    assert any("not 30" in warning for warning in result.test.to_json()["warnings"])
+    assert any("not 30" in warning for warning in result.test.to_json()["notes"])

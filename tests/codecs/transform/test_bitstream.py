@@ -41,8 +41,10 @@ def documented_decoder(codec, payload):
 @pytest.mark.parametrize("tiny", [False, True])
 def test_the_documented_decoder_agrees(tiny):
     codec = usual_codec(TINY) if tiny else stored_codec()
-    windows = to_windows(held_out(signal(codec.channels)), codec.window_samples)[: len(STEPS)].copy()
-    windows[6, 20:, 3] = 32767
+    windows = to_windows(held_out(signal(codec.channels)), codec.window_samples)[
+        : len(STEPS)
+    ].copy()
+    windows[6, 10:, 3] = 32767
     block, outputs = codec.new_block(), run(codec.graph, windows).output[:, 0]
     packets = [block.encode(output, s)[0][0] for output, s in zip(outputs, STEPS, strict=True)]
     payload = b"".join(packets)

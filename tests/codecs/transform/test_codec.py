@@ -54,7 +54,7 @@ def test_any_payload_decodes_or_is_refused(name, start, samples):
 @pytest.mark.parametrize("artefact", ARTEFACTS)
 def test_spilling_carries_an_artefact(artefact):
     codec = stored_codec()
-    clean = held_out(signal(4))[: codec.block_samples]
+    clean = held_out(signal(4))[:1600]
     counts = with_artefact(clean, artefact)
     errors = round_trip(codec, counts)[0]
     assert np.square(errors).sum() < 0.01 * np.square(counts - clean.astype(float)).sum()

@@ -16,16 +16,16 @@ def codec():
 @pytest.mark.parametrize("ratio", [None, 5, 300])
 @pytest.mark.parametrize("cap", [2, 3, 17, 60, 400])
 def test_the_cap_holds_on_full_scale_noise(codec, monkeypatch, cap, ratio):
-    counts = np.random.default_rng(0).choice(np.array([-32768, 32767], np.int16), (700, 4))
-    counts[300:400] = 0
+    counts = np.random.default_rng(0).choice(np.array([-32768, 32767], np.int16), (140, 4))
+    counts[60:80] = 0
     attempts, real = [], BlockCoder.encode
     monkeypatch.setattr(BlockCoder, "encode", lambda *given: attempts.append(1) or real(*given))
     encode, packets = codec.start_encoding(EncodeOptions(ratio, cap)), []
     for window in range(7):
         attempts.clear()
-        packets += encode(counts[: 100 * window + 100], window).packets
+        packets += encode(counts[: 20 * window + 20], window).packets
         assert 1 <= len(attempts) <= MOST_ATTEMPTS and len(packets[-1]) <= cap
-    assert codec.decode_block(b"".join(packets), 700).shape == counts.shape
+    assert codec.decode_block(b"".join(packets), 140).shape == counts.shape
 
 
 def test_an_empty_packet_fits_the_least_cap_after_any_step(codec):
@@ -40,7 +40,7 @@ def test_an_empty_packet_fits_the_least_cap_after_any_step(codec):
 @pytest.mark.parametrize("make", [stored_codec, usual_codec])
 def test_a_cap_takes_little_more_than_it_must(make):
     codec = make()
-    counts = held_out(signal(codec.channels))[:700]
+    counts = held_out(signal(codec.channels))[: 7 * codec.window_samples]
     free = codec.encode_block(counts).packets
     loose, tight = max(map(len, free)), min(map(len, free)) * 2 // 3
     assert codec.start_encoding(EncodeOptions(None, loose))(counts).packets == free

@@ -43,7 +43,7 @@ def test_a_budget_with_room_for_few_components_draws_a_warning(caplog):
 
 def test_an_array_too_large_to_plan_is_refused():
     with pytest.raises(LfpaeError, match="parts of at most 4,096"):
-        options_for(4097)
+        fit_to([np.zeros((100, 4097))])
 
 
 def test_a_limit_on_coefficients_is_met_at_the_cost_of_the_weak_rows(monkeypatch):

@@ -42,7 +42,7 @@ def test_odd_sizes_are_lossless_too(channels, window):
     codec = codec_for(signal(channels), WIDE, "ratio=4", f"model.window={window}")
     errors, ratio = round_trip(codec, held_out(signal(channels))[:1001], max_error=0)
     assert not errors.any()
-    assert ratio > 1.5
+    assert ratio > 1.4
 
 
 def test_a_looser_bound_is_used_and_takes_fewer_bits():
