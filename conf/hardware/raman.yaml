@@ -11,6 +11,6 @@ cache_bytes: 34560  # 27 blocks
 parameter_bytes: 88320  # 69 blocks
 instruction_bytes: 8960  # 7 blocks
 pass_overhead_cycles: 3  # fitted on DS-CAE1's published latency
-wide_activations: false  # extension: more than 8 bits
+wide_activations: false  # extension: more than 8 bits, and MACs on up to 24
 transposed_addressing: false  # extension: strided, reversed and tabulated addresses
 delay_line: false  # extension: a tensor kept for the next window

@@ -102,7 +102,7 @@ def test_the_trial_counts_reach_every_layer(codec_of):
         coded.append(encoder.work.coded_rows.any())
     burst, railed, noisy = statuses[12][11:13], statuses[19][0], statuses[28][-1]
     assert burst.all() and not (burst & state.FAULTY).any()
-    assert railed & state.FAULTY and noisy & state.FAULTY
+    assert railed & state.DIRECT and noisy & state.FAULTY
     assert any(moved[30:]) and any(coded)
 
 

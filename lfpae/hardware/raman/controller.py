@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lfpae.hardware.raman.instructions import WORDS, Field, Opcode, pass_span
+from lfpae.hardware.raman.instructions import MOST_PLANES, WORDS, Field, Opcode, pass_span
 from lfpae.hardware.raman.machine import (
     Count,
     Fault,
@@ -72,7 +72,7 @@ def _run_pass(
     """Each byte of the activations, and each run of a split sum, is summed and drained in turn."""
     op = branches[0]
     conv, depthwise = op[Field.OPCODE] == Opcode.CONV, op[Field.OPCODE] == Opcode.DEPTHWISE
-    planes = min(abs(op[Field.A_FORMAT]), 2) if conv or depthwise else 1
+    planes = min(abs(op[Field.A_FORMAT]), MOST_PLANES) if conv or depthwise else 1
     parts = -(-op[Field.CHANNELS] // op[Field.RUN]) if conv else 1
     for turn in range(planes * parts):
         plane, part = divmod(turn, parts)

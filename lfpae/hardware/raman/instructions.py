@@ -37,6 +37,8 @@ class Field(IntEnum):
 FORMAT, TAG, STEP = 1, 2, 3
 # Two more columns of a decoded instruction: its length, and where its table starts, in words.
 WORDS, TABLE_AT = len(Field), len(Field) + 1
+# The array takes an activation a byte at a time, and up to so many.
+MOST_PLANES = 3
 
 Fields = Mapping[Field, int]
 

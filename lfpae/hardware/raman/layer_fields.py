@@ -4,7 +4,7 @@ import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.hardware.raman.config import Raman
-from lfpae.hardware.raman.instructions import Field, Fields, Opcode, pass_span
+from lfpae.hardware.raman.instructions import MOST_PLANES, Field, Fields, Opcode, pass_span
 from lfpae.hardware.raman.program import Section
 from lfpae.integer import ops
 from lfpae.integer.analysis import Tensor, signed_bits, term_bounds
@@ -38,10 +38,10 @@ def array_fields(
     if isinstance(op, ops.Pool):
         fields[Field.OPCODE] = Opcode.SUM_POOL if op.mode == "sum" else Opcode.MAX_POOL
     else:
-        if x.bits > 16:
+        if x.bits > 8 * MOST_PLANES:
             raise LfpaeError(
                 f"Layer {node.name!r} multiplies {x.bits}-bit activations, and no RAMAN takes "
-                "more than 16. Requantise its input."
+                f"more than {8 * MOST_PLANES}. Requantise its input."
             )
         fields[Field.WEIGHTS] = sections[node.name].offset
         fields[Field.RUN] = _run(node.name, op, x, raman)

@@ -7,7 +7,7 @@ from lfpae.integer.analysis import Tensor
 
 def format_of(tensor: Tensor) -> int:
     """The bytes of a value, negated if it is signed."""
-    width = next(width for width in (1, 2, 4) if tensor.bits <= 8 * width)
+    width = max(-(-tensor.bits // 8), 1)
     return -width if tensor.range[0] < 0 else width
 
 
@@ -67,6 +67,16 @@ def _place(chains: list[list[Buffer]]) -> int:
     return max(buffer.address + buffer.bytes for buffer in placed)
 
 
+def _improved(chains: list[list[Buffer]]) -> list[list[Buffer]]:
+    """Swaps neighbours wherever that needs less memory."""
+    least = _place(chains)
+    for i in range(len(chains) - 1):
+        swapped = [*chains[:i], chains[i + 1], chains[i], *chains[i + 2 :]]
+        if (needed := _place(swapped)) < least:
+            chains, least = swapped, needed
+    return chains
+
+
 def allocate(buffers: list[Buffer]) -> int:
     """Sets the addresses, and returns the memory needed. An output starts where the input that it
     overwrites does, so such buffers form a chain with one address.
@@ -82,4 +92,4 @@ def allocate(buffers: list[Buffer]) -> int:
         sorted(chains, key=lambda chain: -chain[-1].last_used),
         chains,
     ]
-    return _place(min(orders, key=_place))
+    return _place(min(map(_improved, orders), key=_place))

@@ -102,6 +102,29 @@ def test_the_learned_transform_needs_extensions_and_no_table():
     assert Opcode.TABLE not in decode(compile_program(built, EXTENDED).instruction_words)[:, 0]
 
 
+def test_the_default_model_fits_at_96_channels_in_ds_cae1s_cycles(tmp_path):
+    recording = lfpae.synthetic_recording(6, seed=0)
+    model = lfpae.train(recording, tmp_path / "model", settings={"trainer.max_steps": 1}).model
+    result = lfpae.simulate(model, recording, hardware="raman_extended", windows=3)
+    assert model.codec.channels == 96 and result.bit_exact
+    assert result.cycles <= 90_940
+
+
+def widened(factor):
+    builder = GraphBuilder(4, 2, accumulator_bits=32)
+    builder.add("wide", ops.Requantize(np.full(2, factor), np.zeros(2, np.uint8)))
+    builder.add("layer", ops.Pointwise(np.array([[3, -1], [-7, 2]], np.int8)))
+    return builder.build()
+
+
+def test_the_array_takes_three_bytes_and_no_more():
+    windows = np.array([[[-(2**15), 2**15 - 1], [1, -1], [0, 257], [-256, 12345]]], np.int16)
+    found = run_graph(widened(256), EXTENDED, windows).outputs
+    assert np.array_equal(found[0, 0], 256 * windows[0].astype(int) @ [[3, -1], [-7, 2]])
+    with pytest.raises(LfpaeError, match="'layer' multiplies 25-bit"):
+        compile_program(widened(257), EXTENDED)
+
+
 def test_an_irregular_gather_pays_for_its_table():
     shuffled = np.random.default_rng(0).permutation(120)
     regular, irregular = (

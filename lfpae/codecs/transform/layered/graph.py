@@ -38,12 +38,14 @@ def build_graph(model: CoefficientModel, parameters: Parameters) -> Graph:
         leaves.append(builder.add(f"dct{number}.rows", scale))
         where[leaf.rows] = used + np.arange(channels * count).reshape(channels, -1).T
         used += channels * count
-    rows, outputs = [], []
+    outputs = []
     bases = np.split(parameters.bases, np.cumsum(model.band_components)[:-1])
     by_band = np.split(where, np.cumsum(model.band_rows)[:-1])
     for number, (basis, indices) in enumerate(zip(bases, by_band, strict=True), 1):
-        rows.append(builder.add(f"band{number}.rows", ops.Gather(indices[None]), *leaves))
+        builder.add(f"band{number}.rows", ops.Gather(indices[None]), *leaves)
         outputs.append(builder.add(f"band{number}", ops.Pointwise(np.ascontiguousarray(basis.T))))
-    size = sum(builder.tensors[name].size for name in outputs + rows)
-    builder.add("outputs", ops.Gather(np.arange(size, dtype=np.int32)[None, None]), *outputs, *rows)
+    # The rows come from the leaves, so that each band's copy of them is soon free.
+    size = len(model.scales)
+    order = np.concatenate([np.arange(size, dtype=np.int32), size + where], axis=None)
+    builder.add("outputs", ops.Gather(order[None, None]), *outputs, *leaves)
     return builder.build()
