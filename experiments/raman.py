@@ -7,7 +7,7 @@ learned transforms, and keeps the other results on record.
 """
 
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from lfpae.hardware.raman import Raman, compile_program, run_graph, simulate
 from lfpae.hardware.raman.simulator import front_end
 from lfpae.integer.graph import Graph
 from lfpae.integer.interpreter import run, to_windows
+from lfpae.workflows.common.targets import graph_codec
 
 SECONDS, FS_HZ, WINDOWS, REPEATS = 60, 2000, 32, 5
 # Krishna et al.: 45.47 ms at 2 MHz, and 47.82 ms at 7 MHz.
@@ -36,7 +37,7 @@ REAL: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def graph_of(model: lfpae.Model) -> Graph:
-    return model.codec.graph  # type: ignore[attr-defined]
+    return graph_codec(model).graph
 
 
 def measure(graph: Graph, raman: Raman, counts: np.ndarray) -> dict[str, Any]:
@@ -57,6 +58,18 @@ def measure(graph: Graph, raman: Raman, counts: np.ndarray) -> dict[str, Any]:
         "peak_activation_bytes": program.peak_activation_bytes,
         "separate_activation_bytes": program.separate_activation_bytes,
     }
+
+
+def coder_work(model: lfpae.Model, counts: np.ndarray) -> dict[str, Any]:
+    """What RAMAN's cycles leave out: means a window, without a bound and lossless."""
+    codec, found = graph_codec(model), {}
+    windows = to_windows(counts[: WINDOWS * codec.window_samples], codec.window_samples)
+    block_windows = codec.block_samples // codec.window_samples
+    blocks = np.split(windows, range(block_windows, len(windows), block_windows))
+    for name, bound in (("coder", None), ("lossless_coder", 0)):
+        if (bound is None or codec.bounds_error) and (work := codec.coder_counts(blocks, bound)):
+            found[name] = {key: n for key, n in asdict(work).items() if n and key != "operations"}
+    return found
 
 
 def fitted_overhead(graph: Graph, raman: Raman, counts: np.ndarray) -> int:
@@ -88,8 +101,10 @@ def on_real_arrays(only_ours: bool) -> dict[str, Any]:
             name = pattern.format(array)
             if only_ours and name.startswith("ds_cae1"):
                 continue
-            graph = graph_of(trained(name, RECORDINGS / f"{array}-train.npy", **training))
-            results[name] = measure(graph, Raman.preset(preset), counts.reshape(-1, graph.channels))
+            model = trained(name, RECORDINGS / f"{array}-train.npy", **training)
+            signal = counts.reshape(-1, model.codec.channels)
+            measured = measure(graph_of(model), Raman.preset(preset), signal)
+            results[name] = measured | coder_work(model, signal)
     return results
 
 

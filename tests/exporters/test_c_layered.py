@@ -17,7 +17,11 @@ from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.transform.layered import state
 from lfpae.codecs.transform.layered.analysis import analyse
 from lfpae.codecs.transform.layered.codec import LayeredCodec
-from lfpae.codecs.transform.layered.parameters import MOST_CHANNEL_STEP, MOST_SHRINK_SHIFT
+from lfpae.codecs.transform.layered.parameters import (
+    MOST_CHANNEL_STEP,
+    MOST_SHRINK_SHIFT,
+    ROW_SHIFT,
+)
 from lfpae.entropy.levels import (
     GREATEST_SCALE,
     LEAST_PROBABILITY,
@@ -176,6 +180,14 @@ def test_it_needs_no_library_and_states_its_memory_closely(tmp_path, codec_of):
     taken = int(re.search(r"takes (\d+) bytes", make(tmp_path, "check", "CFLAGS=").stdout)[1])
     stated = int(re.search(r"STATE_BYTES (\d+)", (tmp_path / "c/model.h").read_text())[1])
     assert 0 <= stated - taken < 128
+
+
+def test_rows_that_would_overflow_the_c_are_refused(codec_of):
+    codec = codec_of(3, 9)
+    constants = codec.parameters.constants.copy()
+    constants[ROW_SHIFT] -= 3
+    with pytest.raises(ValueError, match="rows could be too large"):
+        LayeredCodec(codec.model, codec.parameters._replace(constants=constants), codec.design)
 
 
 def calls_in_c(folder):

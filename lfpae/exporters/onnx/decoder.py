@@ -8,6 +8,9 @@ from lfpae.exporters.base import Exporter, ExportJob, unverified
 
 def _write(job: ExportJob) -> str | None:
     codec, payload = job.golden.codec, job.golden.blocks[0].payload
+    if job.golden.options.max_error is not None:
+        # A bound's last layer is in integers, and no part of this decoder.
+        payload = codec.encode_block(job.golden.counts[: codec.block_samples]).payload
     if not (decoder := codec.decoder_onnx()):
         return "the model has no decoder."
     (path := job.folder / "decoder.onnx").write_bytes(decoder)
@@ -19,5 +22,7 @@ def _write(job: ExportJob) -> str | None:
     return None
 
 
-_FILES = {"decoder.onnx": "The float decoder: a block's decoded values to its counts"}
+_FILES = {
+    "decoder.onnx": "The float decoder: a block's decoded values to its counts, with no error bound"
+}
 ONNX_DECODER = Exporter("decoder_onnx", "ONNX decoder", _FILES, _write)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lfpae.codecs.transform import coefficient_model
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, NEVER_SPILL, CoefficientModel
-from lfpae.codecs.transform.layered.temporal import weight_count
+from lfpae.codecs.transform.layered.temporal import unfolded, weight_count
 from lfpae.entropy.levels import LEAST_PROBABILITY
 from lfpae.integer import ops
 
@@ -136,3 +136,6 @@ def check(model: CoefficientModel, parameters: Parameters) -> None:
     for what, (values, least, most) in ranges.items():
         if not least <= np.min(values) <= np.max(values) <= most:
             raise ValueError(f"{what} is not from {least} to {most}")
+    largest = int(np.abs(unfolded(parameters.dct, window)).sum(1).max()) << 15
+    if largest * int(constants[ROW_MULTIPLIER]) >> int(constants[ROW_SHIFT]) >= LARGEST_ROW:
+        raise ValueError("its rows could be too large")

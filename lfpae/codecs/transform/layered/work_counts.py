@@ -56,7 +56,8 @@ def _worst_macs(model: CoefficientModel, channels: int, attempts: int, bounded: 
 
 def _encode(encoder: Encoder, blocks: Sequence[np.ndarray]) -> list[float]:
     """Means a window: components' levels that are not 0, coded rows, isolated channels, bytes."""
-    work, found = encoder.work, []
+    work = encoder.work
+    found: list[list[Any]] = []
     for block in blocks:
         for sent in range(len(block)):
             coded = encoder(block[: sent + 1].reshape(-1, block.shape[2]), sent)
