@@ -123,11 +123,13 @@ static int64_t least_excess(int32_t step_index)
 static int32_t worst_channel(lfpae_coder *coder, const lfpae_graph *graph)
 {
     const int64_t *scores = score(coder, graph);
-    const int64_t usual = median(scores), least = usual + least_excess(coder->step_index);
+    const int64_t usual = smaller(median(scores), INT64_C(1) << 59);
+    const int64_t least = usual + least_excess(coder->step_index);
     int32_t worst = -1;
     for (int32_t c = 0; c < LFPAE_CHANNELS; c++) {
         const int64_t outlier = usual * (coder->ages[c] ? STILL_OUTLIER : OUTLIER);
-        const int64_t limit = lfpae_is_flat(graph, c) ? usual : larger(outlier, least);
+        const int64_t if_flat = coder->ages[c] ? -1 : usual;
+        const int64_t limit = lfpae_is_flat(graph, c) ? if_flat : larger(outlier, least);
         if (scores[c] > limit && !coder->plan.status[c] && (worst < 0 || scores[c] > scores[worst]))
             worst = c;
     }

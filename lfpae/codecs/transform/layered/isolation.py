@@ -31,7 +31,7 @@ _OUTLIER, _STILL_OUTLIER = 10, 7
 _LEAST_SQUARED_STEPS = 12
 MOST_SWEEPS = 6
 _SCORE_STEP, _SCORE_BITS = 5, 10
-_LARGEST_RESIDUAL = 2**17
+_LARGEST_RESIDUAL, _LARGEST_SCORE = 2**17, 2**59
 # What a series costs beside its levels: its length and its step.
 _SERIES_EIGHTHS = 96
 
@@ -125,7 +125,7 @@ def is_flat(work: Work, c: int) -> bool:
 def _worst(parameters: Parameters, work: Work, before: np.ndarray, index: int) -> int:
     """The channel that stands out most, or −1 if none stands out enough."""
     scores, worst = work.energies[1], -1
-    usual = median(scores, len(work.status))
+    usual = min(median(scores, len(work.status)), _LARGEST_SCORE)
     noise = EMPTY_STEP
     for band in range(len(parameters.noise_steps)):
         noise = min(noise, np.int64(parameters.noise_steps[band]))
@@ -134,7 +134,8 @@ def _worst(parameters: Parameters, work: Work, before: np.ndarray, index: int) -
     for c in range(len(work.status)):
         limit = max(usual * (_STILL_OUTLIER if before[at(c)] else _OUTLIER), usual + least)
         if is_flat(work, c):
-            limit = usual
+            # Its offset is soon followed, and then it need not stand out.
+            limit = -1 if before[at(c)] else usual
         stands_out = scores[at(c)] > limit and not work.status[at(c)]
         if stands_out and (worst < 0 or scores[at(c)] > scores[at(worst)]):
             worst = c

@@ -38,7 +38,7 @@ def scale_for(size: int) -> int:
 
 @inline
 def estimated_bits(size: int, step: int, before: int) -> int:
-    """In eighths: about the cost in a series of a value of this size, after one costing `before`."""
+    """In eighths: about what a value of this size costs in a series, after `before`."""
     above = log_scale(size) - log_scale(step) if size else -OCTAVE
     return 0 if above < -7 else max(above, 0) + (36 if before else 68)
 

@@ -66,6 +66,13 @@ def test_nothing_is_invented_on_a_dead_channel():
     assert np.sqrt(np.square(errors(values, ratio=100)[:, BAD]).mean()) < errors(clean()).std()
 
 
+@pytest.mark.parametrize("level", [0, 32767])
+def test_a_flat_channel_stays_marked(level):
+    values = clean()[:1600]
+    values[300:, BAD] = level
+    assert codec().start_encoding(EncodeOptions())(as_counts(values)).faulty[7:, BAD].all()
+
+
 def test_a_fault_is_marked_while_it_lasts_and_keeps_its_quality_at_a_fixed_step():
     values = clean()[:1600]
     values[300:1200, BAD] += NOISE[:900]
