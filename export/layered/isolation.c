@@ -110,8 +110,8 @@ bool lfpae_is_flat(const lfpae_graph *graph, int32_t c)
 /* The least excess over the median's score that is worth a channel's own bits. */
 static int64_t least_excess(int32_t step_index)
 {
-    /* What is ordinary at the trained step is no fault at a finer one. */
-    const int64_t step = step_size((int32_t)larger(step_index, LFPAE_TRAINED_INDEX));
+    /* What is ordinary at one step is no fault at a finer one. */
+    const int64_t step = step_size((int32_t)larger(step_index, LFPAE_ORDINARY_INDEX));
     int32_t noise = LFPAE_EMPTY_STEP;
     for (int32_t band = 0; band < LFPAE_BANDS; band++)
         noise = (int32_t)smaller(noise, lfpae_coder_noise_steps[band]);

@@ -7,16 +7,16 @@ import numpy as np
 
 from lfpae.codecs.base import Codec, EncodeOptions
 from lfpae.errors import LfpaeError
-from lfpae.recordings.recording import SignalInfo
+from lfpae.recordings.recording import Recording, SignalInfo
 
 # So that 0.3 µV is three counts of 0.1.
 _SLACK = 1 + 1e-9
 
 
 def with_bound(
-    options: EncodeOptions, codec: Codec, signal: SignalInfo, rounded: bool = False
+    options: EncodeOptions, codec: Codec, source: Recording | SignalInfo
 ) -> EncodeOptions:
-    """For the channel with the greatest gain. `rounded` counts are half a count off already."""
+    """For the channel with the greatest gain. Rounded counts are half a count off already."""
     if options.max_error_uv is None or codec.lossless:
         return options
     if not codec.bounds_error:
@@ -24,8 +24,16 @@ def with_bound(
             "This model cannot bound its error. Leave out max_error_uv=, or train "
             "model=learned_transform."
         )
+    signal, rounded = source, False
+    if isinstance(signal, Recording):
+        if signal._clipped:
+            raise LfpaeError(
+                f"{signal.name} has values beyond the model's 16-bit counts, so max_error_uv= "
+                "cannot hold. Train on a recording with this range, or leave those samples out."
+            )
+        signal, rounded = signal.info, signal.rounded
     gain = 1.0 if signal.gain_uv is None else float(np.abs(signal.gain_uv).max())
-    counts = min(options.max_error_uv / gain * _SLACK, 2**16) - 0.5 * rounded
+    counts = min(options.max_error_uv / gain * _SLACK, 2**16 - 1) - 0.5 * rounded
     if counts < 0:
         raise LfpaeError(
             f"The recording had to be rounded to 16-bit counts, which is an error of "

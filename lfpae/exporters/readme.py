@@ -73,6 +73,7 @@ def qonnx_distance(report: QonnxDistance) -> str:
 
 def _summary(manifest: Manifest, files: dict[str, str]) -> list[str]:
     vectors, cap = manifest["vectors"], manifest["max_packet_bytes"]
+    bound = manifest["max_error_counts"]
     source = markdown_text(vectors["source"]) + " (synthetic data)" * vectors["synthetic"]
     facts = {
         "Fingerprint": manifest["fingerprint"],
@@ -82,6 +83,7 @@ def _summary(manifest: Manifest, files: dict[str, str]) -> list[str]:
         "Target": markdown_text(manifest["target"]),
         "Rate control": "Off" if manifest["ratio"] is None else f"Ratio {manifest['ratio']:g}",
         "Payload cap": "None" if cap is None else f"{cap} bytes",
+        "Error bound": "None" if bound is None else f"{bound} counts",
         "Vectors": f"{vectors['packets']} windows of {source}; "
         f"each layer's output for the first {vectors['layer_windows']}",
     }

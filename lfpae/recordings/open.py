@@ -145,7 +145,8 @@ def _recording(
         notes += unit_notes(info.channel_names, [facts.channel_units[c] for c in columns])
     segments = tuple(CountSegment(segment, scaling.scale) for segment in chosen.segments)
     info = _in_counts(info, scaling.scale)
-    return replace(chosen, segments=segments, info=info, notes=notes, rounded=scaling.rounded)
+    losses = {"rounded": scaling.rounded, "_clipped": scaling.clipped}
+    return replace(chosen, segments=segments, info=info, notes=notes, **losses)
 
 
 def _with_settings(source: Source, options: ReadOptions) -> Facts:

@@ -105,6 +105,8 @@ class Recording:
     rounded: bool = False
     # The header's rate, where the timestamps overruled it. A model may have been trained at that.
     _header_fs_hz: float | None = None
+    # Some of the file's numbers lie beyond the counts' range.
+    _clipped: bool = False
 
     @property
     def channels(self) -> int:

@@ -27,6 +27,7 @@ class Scaling:
     scale: CountScale
     rounded: bool = False
     notes: tuple[str, ...] = ()
+    clipped: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ def choose_scaling(
     else:
         scale = _on_model_scale(survey, model_scale, name)
         notes = [f"{_describe(dtype, scale)}, rounded to the model's scale."]
-    return Scaling(scale, True, (*notes, *_losses(survey, scale, source.facts.channel_names or ())))
+    notes += _losses(survey, scale, source.facts.channel_names or ())
+    return Scaling(scale, True, tuple(notes), clipped=not survey.fits(scale))
 
 
 def _with_own_zero(model: CountScale, survey: _Survey, source: Source) -> CountScale:

@@ -156,11 +156,11 @@ def encoding_rows(facts: Facts) -> list[Row]:
             )
         )
     if (bound := facts.get("max_error_counts")) is not None:
-        rows.append(("Error bound", f"{bound:,} counts" if bound else "none is off: lossless"))
+        rows.append(("Error bound", f"{bound:,} counts, on the samples that the encoder took"))
     if faulty := facts.get("faulty_channels"):
         worst = sorted(faulty, key=faulty.get, reverse=True)
-        shares = listing(f"{name} ({100 * faulty[name]:.3g}%)" for name in worst)
-        rows.append(("Faulty", f"{shares} of the windows, sent apart from the others"))
+        shares = listing(f"{name} in {100 * faulty[name]:.3g}%" for name in worst)
+        rows.append(("Sent apart", f"{shares} of the windows: a fault or a local event"))
     link = f"{facts['link_bits_per_second'] / 1000:.4g} kbit/s with packet framing"
     window = f"{_number(facts['payload_bits_per_window'], '.5g')} payload bits a window"
     largest = facts.get("largest_packet_bytes")

@@ -64,7 +64,7 @@ def compress(
     if loaded.path is None:
         _try_decoder(loaded.codec)
     opened = open_for_model(recording, chosen, loaded)
-    options = with_bound(options, loaded.codec, opened.info, opened.rounded)
+    options = with_bound(options, loaded.codec, opened)
     run = _Run(path)
     with atomic_files([path], chosen["overwrite"], run.keep) as (partial,):
         with partial.open("wb") as file:

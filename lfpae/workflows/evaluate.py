@@ -62,7 +62,7 @@ def evaluate(
     if not faults.perfect:
         require_stream(loaded)
     opened = open_for_model(recording, chosen, loaded)
-    options = with_bound(options, loaded.codec, opened.info, opened.rounded)
+    options = with_bound(options, loaded.codec, opened)
     intervals = None
     if chosen["interval_s"] is not None:
         intervals = _intervals(chosen["interval_s"], opened, loaded.codec.window_samples)

@@ -99,14 +99,14 @@ def test_evaluate_prints_the_costs_and_the_cap(run, transform_model, synthetic_n
     out = " ".join(
         run("evaluate", transform_model, synthetic_npy, "max_packet_bytes=20")[1].split()
     )
-    assert "Latency 100 ms" in out and "Largest packet 20 bytes" in out
+    assert "Latency 50 ms" in out and "Largest packet 20 bytes" in out
     assert "bytes of parameters, for RAMAN with extensions" in out
 
 
 @pytest.mark.parametrize(
     ("settings", "cure"),
     [
-        ("ratio=1", "Train for a lower ratio"),
+        ("ratio=1", "finest step needs fewer bytes"),
         ("ratio=100000", "Packets cannot be smaller"),
         ("ratio=30 max_packet_bytes=10", "Raise max_packet_bytes=10"),
     ],

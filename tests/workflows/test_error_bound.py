@@ -68,3 +68,23 @@ def test_train_warns_when_the_test_part_misses_the_ratio(counts, tmp_path):
     recording, quick = lfpae.open_recording(louder, fs=2000), {"trainer.max_steps": 0}
     result = lfpae.train(recording, tmp_path / "m", ratio=30, settings=quick)
     assert any("not 30" in warning for warning in result.test.to_json()["notes"])
+
+
+def test_floats_keep_the_bound_unless_they_would_be_clipped(transform_model, counts, tmp_path):
+    values = counts + np.random.default_rng(0).uniform(-0.5, 0.5, counts.shape)
+    np.save(source := tmp_path / "floats.npy", values)
+    given = {"max_error_uv": 3, "settings": {"data.fs": 2000}}
+    written = lfpae.compress(transform_model, source, tmp_path / "x.lfpz", **given).path
+    assert np.abs(np.load(lfpae.decompress(written, tmp_path / "x.npy").path) - values).max() <= 3
+    assert any("max_error_uv=3" in note for note in lfpae.info(written).to_json()["notes"])
+    values[4000:4010, 2] = 90_000
+    np.save(source, values)
+    with pytest.raises(LfpaeError, match="beyond the model's 16-bit counts"):
+        lfpae.evaluate(transform_model, source, **given)
+
+
+def test_faulty_channels_are_named(transform_model, counts):
+    railed = counts.copy()
+    railed[4000:, 5] = 32767
+    facts = lfpae.evaluate(transform_model, lfpae.open_recording(railed, fs=2000)).to_json()
+    assert list(facts["faulty_channels"].values()) == [pytest.approx(0.47, abs=0.02)]

@@ -74,11 +74,9 @@ class TransformSettings(TrainedSettings):
         self.ratio_for(channels)
         self.model.row_weights(job.train.fs_hz)
         model = self.model
-        unused = [
-            name for name in ("spill", "refine_decoder", "lookahead") if not vars(model)[name]
-        ]
-        if model.activation_bits == 16 and unused:
-            log.warning("Warning: with 16-bit activations, model.%s is not used.", unused[0])
+        for name in ("spill", "refine_decoder", "lookahead"):
+            if model.activation_bits == 16 and not vars(model)[name]:
+                log.warning("Warning: with 16-bit activations, model.%s is not used.", name)
         if job.start is not None:
             raise LfpaeError(
                 "The learned transform plans its bands anew, so it cannot start from another "

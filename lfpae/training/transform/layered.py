@@ -30,9 +30,12 @@ _CHANNEL_BYTES = 4 + 1 + 2 + 2 * parameters.NEIGHBOURS
 # only be coded twice.
 _FINEST_IN_DEVIATIONS = 3.2
 # How many values the whole encoder is run on: to meet the ratio, and for each other measurement.
-_RATE_VALUES, _PROBE_VALUES = 16_000_000, 500_000
+_RATE_VALUES, _PROBE_VALUES = 16_000_000, 400_000
 _BOUNDS = (0, 2, 6, 16, 48, 128, 512, 4096)
 _STRIDE = 4
+# Isolating ordinary local activity may take this share of the bits. Until it does not, channels are
+# judged at a step that is coarser by each of these many indices.
+_ISOLATION_SHARE, _LENIENCIES = 0.005, (0, 4, 8, 12, 16, 20, 24)
 
 
 class LayeredDesign(Design):
@@ -65,6 +68,7 @@ class LayeredDesign(Design):
             bases,
             max(plan.step / top, self.least_step),
         )
+        self._leniency = 0
         self._neighbours = fit_neighbours(sample.covariances, plan, weights)
         first_rows = sample.blocks.mean(2, dtype=np.float32).reshape(-1, channels) * window**0.5
         local = first_rows - sample.mean * window**0.5
@@ -101,9 +105,10 @@ class LayeredDesign(Design):
         gains = fraction * 2**GAIN_BITS / np.linalg.norm(bases / self._weights, axis=1)
         inverse = self._dct.unit * unit / fraction * 2 ** (INVERSE_BITS + SAMPLE_FRACTION_BITS)
         # A noiseless recording must not make every change a jump.
-        drift = max(self._drift, step) / unit
+        drift = max(max(self._drift, step) / unit, 1)
+        ordinary = min(index + self._leniency, EMPTY_STEP - 1)
         given = Parameters(
-            constants=np.array([index, scale.multiplier, scale.shift, inverse, max(drift, 1)]),
+            constants=np.array([index, scale.multiplier, scale.shift, inverse, drift, ordinary]),
             dct=self._dct.weights,
             bases=bases,
             shrink_shifts=np.concatenate(shrinks),
@@ -145,7 +150,15 @@ class LayeredDesign(Design):
     def parameter_bytes(self, model: CoefficientModel, values: np.ndarray) -> int:
         return self._codec(model).describe()["parameter_bytes"]
 
+    def _choose_leniency(self, model: CoefficientModel) -> None:
+        self._leniency = EMPTY_STEP
+        most = (1 + _ISOLATION_SHARE) * self._bits(self._codec(model), _RATE_VALUES // 8)
+        for self._leniency in _LENIENCIES:
+            if self._bits(self._codec(model), _RATE_VALUES // 8) <= most:
+                return
+
     def component_bits(self, model: CoefficientModel, values: np.ndarray) -> float:
+        self._choose_leniency(model)
         factor = self._factor(model, _RATE_VALUES // 4, 0.03)
         scales = np.maximum(model.scales - OCTAVE * np.log2(factor), LEAST_BASE_SCALE)
         moved = coefficient_model.typed(model._replace(scales=scales))
@@ -161,15 +174,15 @@ class LayeredDesign(Design):
         bits = {index: self._bits(codec, _PROBE_VALUES, index) for index in others}
         scale = self.options.window_bits / bits[trained] if trained else 1
         ratios = sorted((raw_bits / (bits[index] * scale), index) for index in others)
-        bounds, index = [], trained
-        for bound in _BOUNDS:
-            bounds.append((bound, index := self._cheapest_step(codec, bound, index)))
+        bounds = [(bound, self._cheapest_step(codec, bound)) for bound in _BOUNDS]
         design = replace(codec.design, ratio_steps=tuple(ratios), bound_steps=tuple(bounds))
         return Fitted(LayeredCodec(codec.model, codec.parameters, design))
 
-    def _cheapest_step(self, codec: LayeredCodec, bound: int, index: int) -> int:
-        """Under this error bound: downhill from `index`, in strides that halve."""
-        known: dict[int, float] = {}
+    def _cheapest_step(self, codec: LayeredCodec, bound: int) -> int:
+        """Under this error bound. The cost can have two minima, so a scan precedes the descent."""
+        scan = range(0, EMPTY_STEP, 4 * _STRIDE)
+        known = {i: self._bits(codec, _PROBE_VALUES, i, bound) for i in scan}
+        index = min(known, key=known.__getitem__)
         for stride in (2 * _STRIDE, _STRIDE, _STRIDE // 2):
             last = None
             while index != last:

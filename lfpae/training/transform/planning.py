@@ -171,8 +171,10 @@ def _spans_within_bytes(
     cheap, dear = _LEAST_GAIN * distortion, 1e6 * distortion
     spans, size = _best_spans(gains, edges, budget, dear)
     if size > budget.total_bytes:
-        lacking = size - budget.total_bytes
-        raise LfpaeError(f"The smallest encoder is {lacking} bytes over model.max_bytes. Raise it.")
+        raise LfpaeError(
+            f"The smallest encoder is {size - budget.total_bytes} bytes over model.max_bytes, less "
+            "the predictor's share. Raise that, or shorten model.window, whose DCT takes the most."
+        )
     for _ in range(24):
         price = (cheap * dear) ** 0.5
         tried, size = _best_spans(gains, edges, budget, price)

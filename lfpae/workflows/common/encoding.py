@@ -1,9 +1,9 @@
 """One walk through a recording's blocks, which gives every file and every reported rate."""
 
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -98,6 +98,12 @@ def encode_recording(
             f"{recording.name} does not fit 16-bit counts exactly, so {model.name} cannot keep it "
             "losslessly. Give the ADC's own counts, or use a lossy model."
         )
+    if options.max_error is not None:
+        note = (
+            f"With max_error_uv={options.max_error_uv:g}, no sample that the encoder took is off by "
+            f"more than {options.max_error:,} counts."
+        )
+        recording = replace(recording, notes=(*recording.notes, note))
     blocks = encoded_blocks(codec, recording, options, label)
     totals: Counter[str] = Counter()
     faulty, watch = np.zeros(info.channels, int), None
@@ -160,11 +166,16 @@ def encode_recording(
         worst_minute_ratio=None if watch is None else watch.worst_ratio,
         ratio_met=None if watch is None else complaint is None,
         max_error_counts=options.max_error,
-        faulty_channels={
-            info.channel_names[c]: int(faulty[c]) / totals["packets"]
-            for c in np.flatnonzero(faulty)
-        },
+        faulty_channels=_by_name(info.channel_names, faulty / max(totals["packets"], 1)),
     )
+
+
+def _by_name(names: Sequence[str], shares: np.ndarray) -> dict[str, float]:
+    """Those above zero. A name that repeats gets its channel's index."""
+    return {
+        names[c] if names.count(names[c]) == 1 else f"{names[c]} [{c}]": float(shares[c])
+        for c in np.flatnonzero(shares)
+    }
 
 
 def _header(model: Model, recording: Recording, embed: bool) -> Header:

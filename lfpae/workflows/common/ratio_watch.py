@@ -54,7 +54,10 @@ class RatioWatch:
             return f"{missed} Packets cannot be smaller. Ask for less, or train a longer window."
         if self._cap is not None and self._cap < 2 * due_bytes * self._window_samples:
             return f"{missed} Raise max_packet_bytes={self._cap}, or ask for a higher ratio."
-        return f"{missed} The model's finest step needs fewer bytes here. Train for a lower ratio."
+        return (
+            f"{missed} The model's finest step needs fewer bytes here. For less error, give "
+            "max_error_uv= to a model that takes it, or train another for a lower ratio."
+        )
 
     def _ratio(self) -> float:
         return 2 * self._channels * self._samples / max(self._bytes, 1)

@@ -70,7 +70,7 @@ def simulate(
 
     opened = open_for_model(recording, chosen, loaded)
     options = EncodeOptions(max_error_uv=own.max_error_uv)
-    bound = with_bound(options, codec, opened.info, opened.rounded).max_error
+    bound = with_bound(options, codec, opened).max_error
     blocks = _first_blocks(opened, codec, own.windows)
     with progress_bar("Simulating", sum(map(len, blocks)), "window") as bar:
         job = Job(codec, blocks, opened.fs_hz, own.vcd, bar.update, bound)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, STEP_MANTISSAS, CoefficientModel
 from lfpae.codecs.transform.layered import spatial
-from lfpae.codecs.transform.layered.parameters import ROW_FRACTION_BITS, TRAINED_INDEX, Parameters
+from lfpae.codecs.transform.layered.parameters import ORDINARY_INDEX, ROW_FRACTION_BITS, Parameters
 from lfpae.codecs.transform.layered.residual import estimated_bits
 from lfpae.codecs.transform.layered.state import (
     DIRECT,
@@ -181,8 +181,7 @@ def isolate(
     """Sets `work.status` for up to `most` channels. `before` marks those of the last window."""
     for c in range(len(work.status)):
         work.status[at(c)] = work.finest[at(c)] = 0
-    # What is ordinary at the trained step is no fault at a finer one.
-    judged = max(index, parameters.constants[TRAINED_INDEX])
+    judged = max(index, parameters.constants[ORDINARY_INDEX])
     for _ in range(most):
         score(model, parameters, tables, work)
         worst = _worst(parameters, work, before, judged)

@@ -30,8 +30,9 @@ NEIGHBOURS, NEIGHBOUR_WEIGHT_BITS = 3, 5
     ROW_SHIFT,
     INVERSE,  # from rows back to the DCT's weights
     DRIFT,  # how far a channel's first row usually strays from the median channel's
+    ORDINARY_INDEX,  # what is ordinary at this step is no fault at a finer one
     CONSTANTS,
-) = range(6)
+) = range(7)
 
 
 class Parameters(NamedTuple):
@@ -118,7 +119,7 @@ def check(model: CoefficientModel, parameters: Parameters) -> None:
         raise ValueError("a channel is predicted from one that does not come before it")
     constants, last_step = parameters.constants, EMPTY_STEP - 1
     ranges = {
-        "a step": (constants[TRAINED_INDEX], 0, last_step),
+        "a step": (constants[[TRAINED_INDEX, ORDINARY_INDEX]], 0, last_step),
         "the rows' multiplier": (constants[ROW_MULTIPLIER], 1, 2**ops.MULTIPLIER_BITS - 1),
         "the rows' shift": (constants[ROW_SHIFT], 0, ops.MAX_SHIFT),
         "the inverse or the drift": (constants[[INVERSE, DRIFT]], 1, 2**28),
