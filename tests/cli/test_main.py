@@ -47,7 +47,7 @@ def test_help_and_version(run):
             "evaluate",
             "link.packet_loss=0.0 the probability that each packet is lost link.seed=0 data.",
         ),
-        ("train", "trainer.steps=600 trainer.epochs=null if given"),
+        ("train", "trainer.steps=300 trainer.epochs=null if given"),
         ("train model.block_windows=1", "model.block_windows=1 windows between resets"),
     ],
 )

@@ -100,8 +100,8 @@ def encode_recording(
         )
     if options.max_error is not None:
         note = (
-            f"With max_error_uv={options.max_error_uv:g}, no sample that the encoder took is off by "
-            f"more than {options.max_error:,} counts."
+            f"With max_error_uv={options.max_error_uv:g}, no sample that the encoder took is off "
+            f"by more than {options.max_error:,} counts."
         )
         recording = replace(recording, notes=(*recording.notes, note))
     blocks = encoded_blocks(codec, recording, options, label)
