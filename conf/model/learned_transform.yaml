@@ -12,7 +12,7 @@ model:
   activation_bits: 16  # 8 gives the tiny model's design, which has the components alone
   max_bands: 16
   predictor_share: 0.12  # of max_bytes; 0 for no predictor
-  rate_price: 0.1  # in steps² a bit, for rounding; 0 rounds to nearest
+  rate_price: 0.115  # in steps² a bit, for rounding; 0 rounds to nearest
   balance_channels: true  # maximise the mean of the channels' decibels, not their total error
   contexts: true  # adapt each coefficient's scale to its neighbours
   spill: true  # not used: what the bases miss is always sent, or in the tiny model never

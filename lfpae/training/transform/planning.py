@@ -27,7 +27,7 @@ _CHANNEL_WEIGHT_LIMITS = (1 / 4, 2)
 # A byte is spent only if it gains this share of the whole distortion.
 _LEAST_GAIN = 1e-7
 # In water levels. Every coefficient takes time to code, however seldom it is not zero.
-_COEFFICIENT_PRICE = 0.04
+_COEFFICIENT_PRICE = 0.02
 # The strongest components matter in every row at a lower ratio, or in an artefact.
 _LEAST_COMPONENTS = 2
 

@@ -8,12 +8,12 @@ from lfpae.codecs.transform.coefficient_model import TAP_WEIGHT_BITS, Coefficien
 from lfpae.entropy.levels import OCTAVE
 
 TAP_BYTES = 7
-_MOST_TAPS_A_TARGET = 6
+_MOST_TAPS_A_TARGET = 12
 _MOST_SOURCES, _MOST_TARGETS = 500, 1500
 # In bits a window. Less is not worth a tap's bytes.
 _LEAST_GAIN = 0.01
 # In steps²: a coefficient with less variance than this costs almost nothing.
-_NOISE_FLOOR = 0.1
+_NOISE_FLOOR = 0.05
 
 
 def _bits(variance: float) -> float:
