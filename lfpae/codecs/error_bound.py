@@ -24,14 +24,14 @@ def with_bound(
             "This model cannot bound its error. Leave out max_error_uv=, or train "
             "model=learned_transform."
         )
-    signal, rounded = source, False
-    if isinstance(signal, Recording):
-        if signal._clipped:
-            raise LfpaeError(
-                f"{signal.name} has values beyond the model's 16-bit counts, so max_error_uv= "
-                "cannot hold. Train on a recording with this range, or leave those samples out."
-            )
-        signal, rounded = signal.info, signal.rounded
+    signal, rounded = (
+        (source.info, source.rounded) if isinstance(source, Recording) else (source, 0)
+    )
+    if isinstance(source, Recording) and source._clipped:
+        raise LfpaeError(
+            f"{source.name} has values beyond the model's 16-bit counts, so max_error_uv= cannot "
+            "hold. Train on a recording with this range, or leave those samples out."
+        )
     gain = 1.0 if signal.gain_uv is None else float(np.abs(signal.gain_uv).max())
     counts = min(options.max_error_uv / gain * _SLACK, 2**16 - 1) - 0.5 * rounded
     if counts < 0:

@@ -145,8 +145,8 @@ def _recording(
         notes += unit_notes(info.channel_names, [facts.channel_units[c] for c in columns])
     segments = tuple(CountSegment(segment, scaling.scale) for segment in chosen.segments)
     info = _in_counts(info, scaling.scale)
-    losses = {"rounded": scaling.rounded, "_clipped": scaling.clipped}
-    return replace(chosen, segments=segments, info=info, notes=notes, **losses)
+    chosen = replace(chosen, rounded=scaling.rounded, _clipped=scaling.clipped)
+    return replace(chosen, segments=segments, info=info, notes=notes)
 
 
 def _with_settings(source: Source, options: ReadOptions) -> Facts:

@@ -174,7 +174,7 @@ def _by_name(names: Sequence[str], shares: np.ndarray) -> dict[str, float]:
     """Those above zero. A name that repeats gets its channel's index."""
     return {
         names[c] if names.count(names[c]) == 1 else f"{names[c]} [{c}]": float(shares[c])
-        for c in np.flatnonzero(shares)
+        for c in np.flatnonzero(shares).tolist()
     }
 
 
