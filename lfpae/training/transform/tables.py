@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.special import expit, ndtr
 
 from lfpae.codecs.transform import coefficient_model as constants
@@ -87,6 +88,9 @@ def fit_probabilities(tables: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
     # Where training saw little, what comes is an artefact, and likely to go on.
     prior[:, 1:] = np.maximum(prior[:, 1:], np.minimum(0.1 * np.arange(1, UNARY_LIMIT), 0.6))
     probabilities = (reached[:, 1:] + _PRIOR_COUNT * prior) / (reached[:, :-1] + _PRIOR_COUNT)
+    # A table that saw only a few loud levels is dear when another step moves many zeros there.
+    not_zero, seen = probabilities[:PLAIN_TABLES, 0], reached[:PLAIN_TABLES, 0] + _PRIOR_COUNT
+    np.minimum(not_zero, 2 * isotonic_regression(not_zero, weights=seen).x, out=not_zero)
     return np.rint(probabilities * 2**16).clip(LEAST_PROBABILITY, 2**16 - LEAST_PROBABILITY)
 
 
