@@ -8,6 +8,10 @@ out: null
 overwrite: false
 # Rate control as for `compress`, built into the C encoder.
 ratio: null
+# All bytes on the link, in kbit/s, in place of ratio. A model trained for a link keeps to it.
+link_kbps: null
+# From a sample to its decoded value, over that link.
+latency_ms: null
 # The cap on a window's payload, built in likewise.
 max_packet_bytes: null
 # No sample will be off by more (in counts, if the gain is unknown); 0 is lossless.

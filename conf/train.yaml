@@ -16,6 +16,13 @@ out: null
 overwrite: false
 # Against 16-bit samples. An autoencoder takes it only with model.entropy_coding=true.
 ratio: null
+# All bytes on the link, in kbit/s, in place of ratio.
+link_kbps: null
+# From a sample to its decoded value, over that link. It chooses the window, the block and the buffer.
+latency_ms: null
+link:
+  expected_loss: 0.0  # the share of packets to expect to lose: chooses the block and the parity
+  burst_packets: 3.0  # the mean length of a run of them
 seed: 0
 # Go on from the checkpoints of an interrupted run; false starts afresh.
 resume: true

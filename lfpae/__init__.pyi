@@ -4,8 +4,8 @@ from lfpae.container.model_folder import Model as Model
 from lfpae.container.model_folder import load_model as load_model
 from lfpae.errors import LfpaeError as LfpaeError
 from lfpae.link.decoder import StreamDecoder as StreamDecoder
-from lfpae.link.decoder import StreamSpan as StreamSpan
 from lfpae.link.encoder import StreamEncoder as StreamEncoder
+from lfpae.link.span import StreamSpan as StreamSpan
 from lfpae.recordings.recording import Recording as Recording
 from lfpae.recordings.synthetic import synthetic_recording as synthetic_recording
 from lfpae.recordings.synthetic_broadband import synthetic_broadband as synthetic_broadband
@@ -32,6 +32,10 @@ from lfpae.workflows.info import InfoResult as InfoResult
 from lfpae.workflows.info import info as info
 from lfpae.workflows.lower import lower as lower
 from lfpae.workflows.open_compressed import open_compressed as open_compressed
+from lfpae.workflows.receive import ReceiveResult as ReceiveResult
+from lfpae.workflows.receive import receive as receive
+from lfpae.workflows.send import SendResult as SendResult
+from lfpae.workflows.send import send as send
 from lfpae.workflows.simulate import simulate as simulate
 from lfpae.workflows.simulate.result import SimulateResult as SimulateResult
 from lfpae.workflows.spikes import SpikesResult as SpikesResult

@@ -72,7 +72,7 @@ def parse_arguments(words: Sequence[str]) -> Arguments:
             if not (folder := word.partition("=")[2]):
                 raise LfpaeError(f"{_CONFIG_DIR} needs a folder. Write {_CONFIG_DIR} DIR.")
             folders.append(folder)
-        elif os.path.lexists(word):
+        elif word == "-" or os.path.lexists(word):
             paths.append(Path(word))
         elif word.startswith(_NAMED_PATHS):
             name, _, path = word.partition("=")

@@ -13,7 +13,9 @@ def _run(given: Arguments) -> DecompressResult:
 
 def _rows(result: DecompressResult) -> list[Row]:
     facts = result.to_json()
-    files = " and ".join(str(path) for path in (result.path, result.sidecar) if path)
+    files = " and ".join(
+        str(path) for path in (result.path, result.sidecar, result.blanked) if path
+    )
     span = f"{facts['start_s']:.3f} s to {facts['stop_s']:.3f} s of the compressed file"
     return [
         *signal_rows(facts),

@@ -42,6 +42,7 @@ def _lfpz_rows(facts: Facts) -> list[Row]:
         text.ratio_row(facts),
         text.file_row(facts),
         *text.gap_rows(facts),
+        *text.quality_rows(facts),
     ]
 
 

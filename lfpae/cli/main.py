@@ -30,6 +30,8 @@ COMMANDS = {
     "calibrate": "Train a model's decoder again on a new recording; the encoder stays",
     "compress": "Compress a recording into a .lfpz file",
     "decompress": "Turn a .lfpz file back into NumPy, raw binary or NWB",
+    "send": "Write the link packets that an implant would send for a recording",
+    "receive": "Turn a capture of link packets into a .lfpz file",
     "evaluate": "Score a model on a recording: fidelity and rate",
     "compare": "Score classical codecs and your models on one recording, and write a report",
     "export": "Write the encoder for hardware: C99, ONNX, memory images and a RAMAN program",

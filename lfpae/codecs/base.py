@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Protocol, Self, TypedDict
 
 import numpy as np
 
-from lfpae.checks import between
+from lfpae.checks import Positive, between
 from lfpae.errors import LfpaeError
 from lfpae.schema import parse
 from lfpae.settings import Settings
@@ -28,6 +28,10 @@ class EncodedBlock:
     clipped_activations: int = 0
     # (windows, channels), from a codec whose packets mark the channels that it takes for faulty.
     faulty: np.ndarray | None = field(default=None, compare=False, repr=False, kw_only=True)
+    # The same shape, in the codec's own unit, from an encoder that was asked to measure them.
+    squared_errors: np.ndarray | None = field(default=None, compare=False, repr=False, kw_only=True)
+    # Under `link_kbps`: what the link could send at once after these.
+    spare_bytes: int | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     @property
     def payload(self) -> bytes:
@@ -45,6 +49,24 @@ PacketDecoder = Callable[[bytes], np.ndarray]
 
 
 @dataclass(frozen=True)
+class WorkLimit:
+    """Bounds a window's searches, so that any input meets a target's deadline.
+
+    All are in the target's own unit, such as cycles, and leave out what every window costs alike.
+    """
+
+    total: int
+    # Scoring all channels; one term of an isolated channel's prediction; one pass along a channel.
+    score: int
+    term: int
+    series: int
+    # Coding the components once; one row of the residual; one byte of output.
+    attempt: int
+    row: int
+    byte: int
+
+
+@dataclass(frozen=True)
 class EncodeOptions:
     """What can be chosen when compressing, without training again."""
 
@@ -53,21 +75,29 @@ class EncodeOptions:
     ratio: Annotated[float, between(0.01, 10**6)] | None = None
     # No window's payload will be longer.
     max_packet_bytes: Annotated[int, between(1, 2**28 - 1)] | None = None
-    # No decoded sample will be off by more counts. `error_bound.with_bound` sets it from the next.
+    # No decoded sample will be off by more counts. `limits.options_for` sets it from the next.
     max_error: int | None = None
     max_error_uv: Annotated[float, between(0)] | None = None
+    # Of all bytes on the link; and from a sample to its decoded value, over that link.
+    link_kbps: Annotated[float, between(0.001, 10**6)] | None = None
+    latency_ms: Positive | None = None
+    # From a target. It needs a limit on bytes too.
+    work: WorkLimit | None = None
 
     def __post_init__(self) -> None:
         bounded = (self.max_error, self.max_error_uv) != (None, None)
-        if bounded and (self.ratio, self.max_packet_bytes) != (None, None):
+        if bounded and (self.ratio, self.max_packet_bytes, self.link_kbps) != (None, None, None):
             raise LfpaeError(
                 "An error bound takes what bytes it needs, so it cannot go with a limit on them. "
-                "Give max_error_uv=, or ratio= and max_packet_bytes=, but not both."
+                "Give max_error_uv=, or ratio=, link_kbps= and max_packet_bytes=, but not both."
             )
 
 
 def encode_options(settings: Settings) -> EncodeOptions:
-    return parse(EncodeOptions, settings)
+    options = parse(EncodeOptions, settings)
+    if options.ratio is not None and options.link_kbps is not None:
+        raise LfpaeError("ratio= and link_kbps= both set the rate. Give one of them.")
+    return options
 
 
 @dataclass(frozen=True)
@@ -90,6 +120,11 @@ class CodecFacts(TypedDict, total=False):
     value_ratio: float
     # If training set the step for one.
     trained_ratio: float
+    # If it was trained for a link. A repair waits for parity, which the latency leaves out.
+    link_kbps: float
+    latency_limit_ms: float | None
+    parity_bytes: int
+    longest_repair_ms: float
     # Of an integer graph; the MACs are for a window.
     macs: int
     parameter_bytes: int
@@ -121,6 +156,9 @@ class Codec(ABC):
     study_only: ClassVar[bool] = False
     # Whether it heeds `EncodeOptions.max_error`.
     bounds_error: ClassVar[bool] = False
+    # Whether it heeds `EncodeOptions.ratio`.
+    controls_rate: ClassVar[bool] = False
+    packet_version: ClassVar[int] = 1
     # For a published chip with its own ADCs: the section of a budget's preset that has its power.
     own_chip: ClassVar[str | None] = None
 
@@ -154,6 +192,10 @@ class Codec(ABC):
         """Facts for `info` and `evaluate`, as JSON values."""
         return {"window_samples": self.window_samples, "block_samples": self.block_samples}
 
+    def with_own_link(self, options: EncodeOptions) -> EncodeOptions:
+        """With the link that it was trained for, unless the options set the rate another way."""
+        return options
+
     def start_encoding(self, options: EncodeOptions) -> BlockEncoder:
         """An encoder for the blocks of one recording, in order. Rate control keeps state in it.
 
@@ -185,4 +227,6 @@ class Codec(ABC):
 
 def fixed_rate_error(design_ratio: float | None) -> LfpaeError:
     has = "follows from the data" if design_ratio is None else f"is {design_ratio:.4g} by design"
-    return LfpaeError(f"This codec's ratio {has}, and cannot be set. Leave out ratio=.")
+    return LfpaeError(
+        f"This codec's ratio {has}, and cannot be set. Leave out ratio= or link_kbps=."
+    )

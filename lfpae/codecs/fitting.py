@@ -54,6 +54,11 @@ class FamilySettings:
         """The settings that it reads and that others have put out of use, each with the reason."""
         return iter(())
 
+    @classmethod
+    def plans_link(cls, settings: Settings) -> bool:
+        """Whether it reads `link_kbps`, `latency_ms` and `link`. Others are given a ratio."""
+        return False
+
     def check(self, job: FitJob) -> None:
         """Refuse a job that these settings do not suit, without reading its samples."""
 

@@ -11,7 +11,8 @@ from lfpae.errors import LfpaeError
 from lfpae.schema import parse
 from lfpae.settings import Settings
 
-_DESIGN_SECTIONS = ("model", "prune", "quantize")
+_DESIGN_SECTIONS = ("model", "prune", "quantize", "link")
+_DESIGN_VALUES = ("ratio", "link_kbps", "latency_ms")
 
 
 class SplitSamples(TypedDict, total=False):
@@ -75,6 +76,9 @@ class TestScores(TypedDict, total=False):
     worst_minute_ratio: float | None
     largest_packet_bytes: int | None
     link_bytes: int
+    link_kbps: float | None
+    link_met: bool | None
+    worst_latency_ms: float | None
     max_error_counts: int | None
     faulty_channels: dict[str, float]
 
@@ -97,6 +101,7 @@ class Manifest(TypedDict, total=False):
 # Where the key is not null, nor are these.
 _GOES_WITH = {
     "ratio_met": ("worst_minute_ratio",),
+    "link_met": ("link_kbps",),
     "file_bytes": ("embedded_bytes", "embedded_share"),
 }
 
@@ -123,6 +128,7 @@ def _check_settings(settings: Settings) -> None:
     if not isinstance(settings.get("model", {}).get("family", ""), str):
         raise bad_field("settings")
     # A key with a dot in it would pass for a section's once the settings are flattened.
-    design = {key: settings[key] for key in settings if key.partition(".")[0] in _DESIGN_SECTIONS}
+    taken = (*_DESIGN_SECTIONS, *_DESIGN_VALUES)
+    design = {key: settings[key] for key in settings if key.partition(".")[0] in taken}
     if b"${" in compact_json(design):
         raise LfpaeError("Its settings hold ${...}, which is never evaluated. Use another copy.")

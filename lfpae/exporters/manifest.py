@@ -70,6 +70,9 @@ class Manifest(TypedDict):
     ratio: float | None
     max_packet_bytes: int | None
     max_error_uv: float | None
+    link_kbps: float | None
+    latency_ms: float | None
+    packet_version: int
     max_error_counts: int | None
     vectors: Vectors
     # The exporters fill in the rest.

@@ -1,49 +1,64 @@
 """The receiver's end of a link: packets in; samples out, and word of those that are missing."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from collections.abc import Sequence
 
 from lfpae import checks
-from lfpae.codecs.base import PacketDecoder
-from lfpae.container.model_folder import ModelLike, load_integer_model, require_decoder
+from lfpae.container.model_folder import Model, ModelLike, load_integer_model, require_decoder
 from lfpae.errors import LfpaeError
-from lfpae.link.encoder import sequence_period
-from lfpae.link.packet import parse_packet
-
-# A packet that seems later than this may instead be the first after a very long silence.
-_MOST_LATE_WINDOWS = 1024
-
-
-@dataclass(frozen=True, eq=False)
-class StreamSpan:
-    """Samples `start` to `stop` of a stream. Each span starts where the last one stopped."""
-
-    start: int
-    stop: int
-    # (stop − start, channels) int16, or None if they are missing.
-    counts: np.ndarray | None
-    # Decoded without the next window, which was lost, so a little less well than by `decompress`.
-    degraded: bool = False
+from lfpae.link.concealment import Concealer
+from lfpae.link.models import check_alike
+from lfpae.link.packet_v2 import model_tag
+from lfpae.link.receiver_v1 import ReceiverV1
+from lfpae.link.receiver_v2 import ReceiverV2
+from lfpae.link.span import StreamSpan, cut_span
 
 
 class StreamDecoder:
-    """Decodes the packets of one `StreamEncoder`, in the order of their arrival.
+    """Decodes an implant's packets, in the order of their arrival.
 
-    `damaged_packets` and `late_packets` count those that it dropped. A duplicate counts as late.
+    Give it every model that the implant may use: now, or later by `update`.
     """
 
-    def __init__(self, model: ModelLike) -> None:
-        self._codec = load_integer_model(model).codec
-        require_decoder(self._codec)
-        self._period = sequence_period(self._codec)
-        self._next_window, self._ended = 0, False
-        # None from a loss until the next window that decodes by itself.
-        self._decode: PacketDecoder | None = None
-        # The last window as it decodes without the next, for which it waits.
-        self._held: StreamSpan | None = None
-        self._doubtful: tuple[int, bytes] | None = None
-        self.damaged_packets = self.late_packets = 0
+    def __init__(self, model: ModelLike | Sequence[ModelLike], *others: ModelLike) -> None:
+        given = [*model, *others] if isinstance(model, list | tuple) else [model, *others]
+        if not given:
+            raise LfpaeError("Give StreamDecoder the model that the implant uses.")
+        first = load_integer_model(given[0])  # type: ignore[arg-type]
+        require_decoder(first.codec)
+        self.models: list[Model] = [first]
+        self.receiver = (ReceiverV1, ReceiverV2)[first.codec.packet_version - 1](first)
+        self._concealer, self._ended = Concealer(first.signal.channels, first.signal.fs_hz), False
+        for other in given[1:]:
+            self.update(other)  # type: ignore[arg-type]
+
+    @property
+    def damaged_packets(self) -> int:
+        return self.receiver.counts["damaged"]
+
+    @property
+    def late_packets(self) -> int:
+        """A duplicate counts as late."""
+        return self.receiver.counts["late"]
+
+    @property
+    def repaired_packets(self) -> int:
+        return self.receiver.counts["repaired"]
+
+    @property
+    def unknown_model_blocks(self) -> int:
+        """Those that name a model that it was not given, and so are missing."""
+        return self.receiver.counts["unknown_model"]
+
+    def update(self, model: ModelLike) -> None:
+        """Know this model too. Each block says which one wrote it."""
+        loaded = load_integer_model(model)
+        if loaded.fingerprint in (known.fingerprint for known in self.models):
+            return
+        for known in self.models:
+            check_alike(known, loaded)
+        assert isinstance(self.receiver, ReceiverV2)
+        self.receiver.models[model_tag(loaded.fingerprint)] = loaded
+        self.models.append(loaded)
 
     def push(self, packet: bytes) -> list[StreamSpan]:
         """Take one link packet, and give the spans that it settles."""
@@ -51,71 +66,20 @@ class StreamDecoder:
             raise LfpaeError("This stream has been flushed. Make a new StreamDecoder.")
         if not isinstance(packet, bytes | bytearray | memoryview):
             raise LfpaeError(f"Push one packet at a time, as bytes, not {type(packet).__name__}.")
-        try:
-            sequence, payload = parse_packet(bytes(packet))
-        except LfpaeError:
-            sequence, payload = self._period, b""
-        if sequence >= self._period:
-            self.damaged_packets += 1
-            return []
-        doubtful, self._doubtful = self._doubtful, None
-        ahead = (sequence - self._next_window) % self._period
-        window = self._next_window + ahead
-        if ahead < self._period // 2 or self._next_window == 0:
-            return self._take(window, payload)
-        if doubtful is not None and doubtful[0] == window - 1:
-            self.late_packets -= 1
-            return self._take(*doubtful) + self._take(window, payload)
-        if self._period - ahead > _MOST_LATE_WINDOWS:
-            self._doubtful = window, payload
-        self.late_packets += 1
-        return []
+        return self._concealer.fill(self.receiver.push(bytes(packet)))
 
     def flush(self, samples: int | None = None) -> list[StreamSpan]:
-        """End the stream, and give what was waiting for a next window.
+        """End the stream, and give what was waiting for a repair or a next window.
 
         Only with `samples`, the encoder's count, can it tell that the last packets were lost.
         """
-        window_samples = self._codec.window_samples
-        stop = self._next_window * window_samples
+        receiver, size = self.receiver, self.receiver.codec.window_samples
         if samples is not None:
-            stop = checks.whole(samples, "samples", max(stop - window_samples + 1, 0), 2**62)
+            least = max((receiver.window - 1) * size + 1, 0)
+            samples = checks.whole(samples, "samples", least, 2**62)
         if self._ended:
             return []
-        self._ended = True
-        spans = self._lose_until(-(-stop // window_samples))
-        if self._held is not None:
-            spans.append(self._held)
-        return [cut_span(span, stop) for span in spans]
-
-    def _take(self, window: int, payload: bytes) -> list[StreamSpan]:
-        spans, codec = self._lose_until(window), self._codec
-        if window % codec.chain_windows == 0:
-            self._decode = codec.start_decoding()
-        if self._decode is None:
-            return spans + self._lose_until(window + 1)
-        try:
-            decoded = self._decode(payload)
-        except LfpaeError:
-            self.damaged_packets += 1
-            return spans + self._lose_until(window + 1)
-        self._next_window, self._held, size = window + 1, None, codec.window_samples
-        for index, counts in enumerate(decoded, self._next_window - len(decoded)):
-            spans.append(StreamSpan(index * size, (index + 1) * size, counts))
-        if codec.lookahead_windows and self._next_window % codec.chain_windows:
-            self._held = spans.pop()
-        return spans
-
-    def _lose_until(self, window: int) -> list[StreamSpan]:
-        if window == self._next_window:
-            return []
-        size = self._codec.window_samples
-        spans = [] if self._held is None else [replace(self._held, degraded=True)]
-        spans.append(StreamSpan(self._next_window * size, window * size, None))
-        self._next_window, self._held, self._decode = window, None, None
-        return spans
-
-
-def cut_span(span: StreamSpan, stop: int) -> StreamSpan:
-    counts = None if span.counts is None else span.counts[: stop - span.start]
-    return replace(span, stop=min(span.stop, stop), counts=counts)
+        self._ended, spans = True, receiver.settle()
+        stop = receiver.window * size if samples is None else samples
+        spans += receiver.lose_until(-(-stop // size)) + receiver.release()
+        return self._concealer.fill([cut_span(span, stop) for span in spans if span.start < stop])

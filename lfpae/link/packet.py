@@ -1,7 +1,9 @@
-"""What the implant sends for one window: sequence number, length, payload, CRC-16."""
+"""Version 1 of the link packet: sequence number, length, payload, CRC-16."""
 
 from binascii import crc_hqx
 
+from lfpae.codecs.base import Codec
+from lfpae.codecs.framing import VERSION_1_BYTES, varint_bytes
 from lfpae.container.varint import pack_varint, unpack_varint
 from lfpae.errors import LfpaeError
 
@@ -10,11 +12,22 @@ _SEQUENCE_BYTES = 2
 _CRC_BYTES = 2
 
 
+def sequence_period(codec: Codec) -> int:
+    """Sequence numbers wrap with a block, so that each tells its window's place in its block."""
+    return SEQUENCE_MODULUS - SEQUENCE_MODULUS % codec.chain_windows
+
+
 def frame_packet(sequence: int, payload: bytes) -> bytes:
     """`sequence` counts windows, and its low 16 bits are sent."""
     number = (sequence % SEQUENCE_MODULUS).to_bytes(_SEQUENCE_BYTES, "big")
     body = number + pack_varint(len(payload)) + payload
     return body + _crc(body)
+
+
+def stated_bytes(start: bytes) -> int | None:
+    """The size of the packet that begins so, if one can."""
+    length = unpack_varint(start[_SEQUENCE_BYTES:])
+    return None if length is None else framed_bytes(length[0])
 
 
 def parse_packet(data: bytes) -> tuple[int, bytes]:
@@ -30,7 +43,7 @@ def parse_packet(data: bytes) -> tuple[int, bytes]:
 
 def framed_bytes(payload_bytes: int) -> int:
     """The size of the packet that carries a payload of this size."""
-    return _SEQUENCE_BYTES + len(pack_varint(payload_bytes)) + payload_bytes + _CRC_BYTES
+    return VERSION_1_BYTES + varint_bytes(payload_bytes) + payload_bytes
 
 
 def _crc(body: bytes) -> bytes:

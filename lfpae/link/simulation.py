@@ -3,23 +3,24 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from itertools import islice, tee
+from itertools import groupby, tee
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from lfpae.codecs.base import Codec, EncodeOptions
+from lfpae.codecs.base import EncodeOptions
 from lfpae.container.model_folder import Model, load_integer_model
 from lfpae.errors import LfpaeError
-from lfpae.link.decoder import StreamDecoder, StreamSpan, cut_span
-from lfpae.link.encoder import sequence_period
+from lfpae.link.decoder import StreamDecoder
+from lfpae.link.encoder import StreamEncoder
 from lfpae.link.faults import LinkFaults
-from lfpae.link.packet import frame_packet, parse_packet
+from lfpae.link.span import StreamSpan, cut_span
 from lfpae.metrics.formulas import json_number
 from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.progress import progress_bar
 from lfpae.recordings.counts import unrounded
-from lfpae.recordings.recording import Recording
+from lfpae.recordings.recording import Recording, Segment, chunks_of
 
 # Sees (samples, channels) of the recording, and what stands for them at the receiver.
 Observer = Callable[[np.ndarray, np.ndarray], None]
@@ -43,6 +44,9 @@ class LinkReport:
     # Of the samples that were decoded, and of all of them on a perfect link.
     received_sndr_db: float
     faultless_sndr_db: float
+    # Lost or rejected, and made again from parity; and the longest that a window waited for that.
+    packets_repaired: int = 0
+    worst_repair_ms: float = 0
 
     def to_json(self) -> dict[str, Any]:
         facts = asdict(self)
@@ -57,6 +61,18 @@ def require_stream(model: Model) -> None:
         raise LfpaeError(f"This model cannot stream, so leave out link.*: {error}") from error
 
 
+def recording_packets(
+    model: Model, recording: Recording, options: EncodeOptions, boot: int | None
+) -> Iterator[tuple[int, bytes]]:
+    """Each with its segment. The encoder restarts at each, and its rate control goes on."""
+    encoder = StreamEncoder._of(model, options, boot)
+    for number, segment in enumerate(recording.segments):
+        for counts in chunks_of(segment, model.codec.block_samples):
+            yield from ((number, packet) for packet in encoder.push(counts))
+        rest = encoder.restart() if number + 1 < len(recording.segments) else encoder.flush()
+        yield from ((number, packet) for packet in rest)
+
+
 def score_over_link(
     model: Model,
     recording: Recording,
@@ -65,28 +81,32 @@ def score_over_link(
     faultless: Scores,
     observe: Observer,
 ) -> tuple[Scores, LinkReport]:
-    """Scores of the whole recording, with its gaps filled. Each segment is a stream of its own."""
-    size = model.codec.window_samples
+    """Scores of the whole recording, with its gaps concealed. Each segment has its own receiver."""
+    size, names = model.codec.window_samples, recording.info.channel_names
     tally: Counter[str] = Counter()
-    arrivals = _arrivals(_link_packets(model.codec, recording, options), faults, tally)
-    receiver, longest_gap = _Receiver(recording, model.codec.block_samples, observe), 0
+    whole, received, longest_gap = ScoreAccumulator(names), ScoreAccumulator(names), 0
+    numbered, outgoing = tee(recording_packets(model, recording, options, boot=0))
+    arrivals = faults.transmit(packet for _, packet in outgoing)
+    trips = ((*sent, arrived) for sent, arrived in zip(numbered, arrivals, strict=True))
+    originals = unrounded(recording).segments
     with progress_bar("Over the link", recording.samples) as bar:
-        for segment in recording.segments:
-            packets, gap = islice(arrivals, -(-segment.samples // size)), 0
-            for span in _spans(model, packets, segment.samples):
+        for number, own in groupby(trips, itemgetter(0)):
+            segment, gap = originals[number], 0
+            for span in _spans(model, (trip[1:] for trip in own), segment.samples, tally):
                 samples = span.stop - span.start
-                if span.counts is None:
-                    gap += samples
-                    tally.update(windows_lost=-(-samples // size), missing=samples)
-                    receiver.miss(samples)
-                else:
-                    gap = 0
-                    tally["degraded"] += span.degraded
-                    receiver.take(span.counts)
+                gap = gap + samples if span.counts is None else 0
                 longest_gap = max(longest_gap, gap)
+                tally["degraded"] += span.degraded
+                if span.counts is None:
+                    tally.update(windows_lost=-(-samples // size), missing=samples)
+                for original, decoded in _pieces(segment, span, model.codec.block_samples):
+                    whole.update(original, decoded)
+                    observe(original, decoded)
+                    if span.counts is not None:
+                        received.update(original, decoded)
                 bar.update(samples)
-    whole, received_sndr_db = receiver.finish()
-    return whole, LinkReport(
+    came = tally["missing"] < recording.samples
+    return whole.result(), LinkReport(
         faults=faults,
         packets_sent=tally["sent"],
         packets_lost=tally["lost"],
@@ -96,92 +116,44 @@ def score_over_link(
         windows_degraded=tally["degraded"],
         missing_share=tally["missing"] / recording.samples,
         longest_gap_ms=1e3 * longest_gap / recording.fs_hz,
-        received_sndr_db=received_sndr_db,
+        received_sndr_db=received.result().sndr_db if came else np.nan,
         faultless_sndr_db=faultless.sndr_db,
+        packets_repaired=tally["repaired"],
+        worst_repair_ms=1e3 * tally["waited"] * size / recording.fs_hz,
     )
 
 
-def _link_packets(codec: Codec, recording: Recording, options: EncodeOptions) -> Iterator[bytes]:
-    # A StreamEncoder for each segment would restart rate control, and so change the rate reported.
-    encode, period = codec.start_encoding(options), sequence_period(codec)
-    blocks = recording.chunks(codec.block_samples)
-    for segment in recording.segments:
-        own = islice(blocks, -(-segment.samples // codec.block_samples))
-        payloads = (payload for counts in own for payload in encode(counts).packets)
-        for window, payload in enumerate(payloads):
-            yield frame_packet(window % period, payload)
+def _pieces(
+    segment: Segment, span: StreamSpan, step: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    decoded = span.concealed if span.counts is None else span.counts
+    assert decoded is not None
+    for first in range(0, len(decoded), step):
+        piece = decoded[first : first + step]
+        yield segment.read(span.start + first, span.start + first + len(piece)), piece
 
 
-def _arrivals(
-    packets: Iterator[bytes], faults: LinkFaults, tally: Counter[str]
-) -> Iterator[bytes | None]:
-    originals, outgoing = tee(packets)
-    for sent, arrived in zip(originals, faults.transmit(outgoing), strict=True):
-        tally["sent"] += 1
-        if arrived is None:
-            tally["lost"] += 1
-        elif arrived != sent:
-            try:
-                parse_packet(arrived)
-                tally["undetected"] += 1
-            except LfpaeError:
-                tally["rejected"] += 1
-        yield arrived
-
-
-def _spans(model: Model, packets: Iterator[bytes | None], samples: int) -> Iterator[StreamSpan]:
+def _spans(
+    model: Model, trips: Iterator[tuple[bytes, bytes | None]], samples: int, tally: Counter[str]
+) -> Iterator[StreamSpan]:
     """Spans of exactly `samples`, even if damage that passed the checksum points beyond them."""
-    decoder, covered = StreamDecoder(model), 0
-    for packet in packets:
-        for span in () if packet is None else decoder.push(packet):
-            if span.start < samples:
-                yield cut_span(span, samples)
+    decoder, covered, codec = StreamDecoder(model), 0, model.codec
+    windows = -(-samples // codec.window_samples)
+    for number, (sent, arrived) in enumerate(trips):
+        tally.update(sent=1, lost=arrived is None)
+        if arrived is not None and arrived != sent:
+            tally["undetected" if decoder.receiver.accepts(arrived) else "rejected"] += 1
+        for span in () if arrived is None else decoder.push(arrived):
+            if span.segment or span.start >= samples:
+                continue
+            if span.counts is not None:
+                waited = min(number, windows - 1) - span.start // codec.window_samples
+                tally["waited"] = max(tally["waited"], waited - codec.lookahead_windows)
+            yield cut_span(span, samples)
             covered = span.stop
-    if covered < samples:
+    if covered < samples and not decoder.receiver.segment:
         yield from decoder.flush(samples)
-
-
-class _Receiver:
-    """Scores a recording in order. A gap is filled with each channel's mean so far.
-
-    That mean takes in the window after the gap, so that a gap at the very start has one.
-    """
-
-    def __init__(self, recording: Recording, step: int, observe: Observer) -> None:
-        self._chunks, self._observe = unrounded(recording).chunks(step), observe
-        self._unread = np.empty((0, recording.channels), np.int16)
-        self._whole = ScoreAccumulator(recording.info.channel_names)
-        self._received = ScoreAccumulator(recording.info.channel_names)
-        self._sums, self._taken, self._gap = np.zeros(recording.channels), 0, 0
-
-    def miss(self, samples: int) -> None:
-        self._gap += samples
-
-    def take(self, counts: np.ndarray) -> None:
-        self._sums += counts.sum(0)
-        self._taken += len(counts)
-        self._fill_gap()
-        original = np.concatenate(list(self._read(len(counts))))
-        self._received.update(original, counts)
-        self._score(original, counts)
-
-    def finish(self) -> tuple[Scores, float]:
-        """The scores of all, and the SNDR of what was received."""
-        self._fill_gap()
-        return self._whole.result(), self._received.result().sndr_db if self._taken else np.nan
-
-    def _fill_gap(self) -> None:
-        for original in self._read(self._gap):
-            self._score(original, np.broadcast_to(self._sums / max(self._taken, 1), original.shape))
-        self._gap = 0
-
-    def _score(self, original: np.ndarray, decoded: np.ndarray) -> None:
-        self._whole.update(original, decoded)
-        self._observe(original, decoded)
-
-    def _read(self, samples: int) -> Iterator[np.ndarray]:
-        while samples:
-            chunk = self._unread if len(self._unread) else next(self._chunks)
-            piece, self._unread = chunk[:samples], chunk[samples:]
-            samples -= len(piece)
-            yield piece
+    elif covered < samples:
+        nothing = np.broadcast_to(np.int16(0), (samples - covered, codec.channels))
+        yield StreamSpan(covered, samples, None, concealed=nothing)
+    tally["repaired"] += decoder.repaired_packets

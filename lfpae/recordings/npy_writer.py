@@ -22,6 +22,7 @@ def write_npy(
     gaps: Sequence[Mapping[str, int]] = (),
     *,
     raw: bool = False,
+    quality: Mapping[str, object] | None = None,
 ) -> None:
     """`chunks` are (samples, channels) int16, in order. The caller makes the writing atomic.
 
@@ -45,6 +46,7 @@ def write_npy(
         sidecar["layout"] = "samples_first"
     if gaps:
         sidecar["gaps"] = list(gaps)
+    sidecar |= quality or {}
     Path(sidecar_path).write_text(json.dumps(sidecar, allow_nan=False) + "\n", encoding="utf-8")
 
 

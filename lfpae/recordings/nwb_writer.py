@@ -85,9 +85,10 @@ def write_nwb(
     chunks: Iterable[np.ndarray],
     gaps: Sequence[Mapping[str, int]],
     session: NwbSession,
+    quality: Mapping[str, Any] | None = None,
 ) -> None:
     """`chunks` are (samples, channels) int16, in order. The caller makes the writing atomic."""
-    from pynwb import H5DataIO
+    from pynwb import H5DataIO, TimeSeries
 
     units, firsts = _units(info), list(accumulate(segment_samples, initial=0))
     dtype = np.dtype("<i2" if units.shifts is None else "<f8")
@@ -109,6 +110,21 @@ def write_nwb(
         nwb.add_invalid_time_interval(
             **times(first + gap["start"], first + gap["stop"]), tags=["lost, and written as zeros"]
         )
+    for fault in (quality or {}).get("faulty", ()):
+        first, tag = firsts[fault["segment"]], f"channel {fault['channel']} is taken for faulty"
+        nwb.add_invalid_time_interval(
+            **times(first + fault["start"], first + fault["stop"]), tags=[tag]
+        )
+    if errors := (quality or {}).get("error_uv"):
+        ends = [times(0, firsts[entry["segment"]] + entry["stop"])["stop_time"] for entry in errors]
+        series = TimeSeries(
+            name="error_uv",
+            description="Each channel's rms error in the 10 s before, as the encoder reported it.",
+            data=np.array([entry["values"] for entry in errors]),
+            unit="counts" if info.gain_uv is None else "microvolts",
+            timestamps=ends,
+        )
+        nwb.add_analysis(series)
 
     layout, data_offset = _laid_out(nwb, data)
     written = 0

@@ -109,6 +109,10 @@ class Recording:
     _clipped: bool = False
 
     @property
+    def clipped(self) -> bool:
+        return self._clipped
+
+    @property
     def channels(self) -> int:
         return self.info.channels
 

@@ -69,6 +69,10 @@ def read_sidecar(recording: Path, kind: str) -> tuple[Facts, tuple[str, ...]]:
     notes: tuple[str, ...] = ()
     if stated.pop("gaps", None):
         notes += (f"Spans of it were lost, and hold zeros: see gaps in {path.name}.",)
+    if stated.pop("blanked", None):
+        notes += (f"Some samples were blanked, and are bridged: see blanked in {path.name}.",)
+    for reported in ("faulty", "error_uv") if decoded else ():
+        stated.pop(reported, None)
     known = {
         key: check(value if key in _TEXT_KEYS else _unquoted(value), f"{key} in {path.name}")
         for key, check in _CHECKS.items()

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from statistics import median
 from typing import Any
 
 from lfpae.checks import listing
@@ -119,6 +120,9 @@ def score_rows(facts: Facts) -> list[Row]:
 
 def link_fault_rows(link: Facts) -> list[Row]:
     faults = f"bit error rate {link['bit_error_rate']:g}, packet loss {link['packet_loss']:g}"
+    if link["burst_packets"] > 1:
+        faults += f" in bursts of {link['burst_packets']:g}"
+    repaired = f"{link['packets_repaired']:,} packets, in up to {link['worst_repair_ms']:,.6g} ms"
     fates = f"{link['packets_lost']:,} lost, {link['packets_rejected']:,} rejected by checksum"
     undetected = f"{link['packets_undetected']:,} damaged but accepted"
     lost = f"{link['windows_lost']:,} lost ({link['missing_share']:.2%} of the samples)"
@@ -130,8 +134,9 @@ def link_fault_rows(link: Facts) -> list[Row]:
 
     return [
         ("Link faults", f"simulated: {faults}, seed {link['seed']}"),
-        ("", "the scores above count the gaps, filled with each channel's mean"),
+        ("", "the scores above count the gaps, concealed from their neighbours"),
         ("Packets", f"{link['packets_sent']:,} sent: {fates}, {undetected}"),
+        *([("Repaired", repaired)] if link["packets_repaired"] else []),
         ("Windows", f"{lost}, {link['windows_degraded']:,} degraded; {gap}"),
         ("Outside the gaps", decibels("received_sndr_db")),
         ("Without faults", decibels("faultless_sndr_db")),
@@ -157,10 +162,7 @@ def encoding_rows(facts: Facts) -> list[Row]:
         )
     if (bound := facts.get("max_error_counts")) is not None:
         rows.append(("Error bound", f"{bound:,} counts, on the samples that the encoder took"))
-    if faulty := facts.get("faulty_channels"):
-        worst = sorted(faulty, key=faulty.get, reverse=True)
-        shares = listing(f"{name} in {100 * faulty[name]:.3g}%" for name in worst)
-        rows.append(("Sent apart", f"{shares} of the windows: a fault or a local event"))
+    rows += _faulty_rows(facts)
     link = f"{facts['link_bits_per_second'] / 1000:.4g} kbit/s with packet framing"
     window = f"{_number(facts['payload_bits_per_window'], '.5g')} payload bits a window"
     largest = facts.get("largest_packet_bytes")
@@ -169,14 +171,54 @@ def encoding_rows(facts: Facts) -> list[Row]:
         *rows,
         *value_ratio_rows(facts["codec_facts"]),
         ("Link", f"{link}; {window}"),
+        *latency_rows(facts),
         *([("Largest packet", f"{largest:,} bytes of payload")] if largest else []),
         file_row(facts),
         ("Clipped", f"{inputs:,} input values, {activations:,} activations"),
     ]
 
 
+def _faulty_rows(facts: Facts) -> list[Row]:
+    if not (faulty := facts.get("faulty_channels")):
+        return []
+    worst = sorted(faulty, key=faulty.get, reverse=True)
+    shares = listing(f"{name} in {100 * faulty[name]:.3g}%" for name in worst)
+    return [("Sent apart", f"{shares} of the windows: a fault or a local event")]
+
+
+def quality_rows(facts: Facts) -> list[Row]:
+    """Of a received file."""
+    rows = _faulty_rows(facts)
+    if errors := facts.get("error_uv"):
+        unit, worst = "counts" if facts["gain_uv"] is None else "µV", errors.index(max(errors))
+        most = f"at most {errors[worst]:g} on {facts['channel_names'][worst]}"
+        rows.insert(
+            0, ("Reported error", f"{median(errors):.3g} {unit} rms on the median channel; {most}")
+        )
+    if blanked := facts.get("blanked_samples"):
+        rows.append(("Blanked", f"{blanked:,} values, which are bridged"))
+    if len(models := facts.get("fingerprints", ())) > 1:
+        rows.append(("Models", listing(fingerprint[:12] for fingerprint in models)))
+    return rows
+
+
+def latency_rows(facts: Facts) -> list[Row]:
+    if facts.get("worst_latency_ms") is None:
+        return []
+    radio = "at the packets' mean rate"
+    if facts.get("link_met") is not None:
+        verdict = "within" if facts["link_met"] else "BEYOND"
+        radio = f"at {facts['link_kbps']:g} kbit/s: {verdict} the limits"
+    return [
+        ("Worst latency", f"{facts['worst_latency_ms']:.4g} ms, with the queue and radio {radio}")
+    ]
+
+
 def cost_rows(codec: Facts) -> list[Row]:
     rows = []
+    if codec.get("parity_bytes"):
+        wait = f"a repair adds up to about {codec['longest_repair_ms']:,.0f} ms"
+        rows.append(("Parity", f"{codec['parity_bytes']} bytes a packet; {wait}"))
     if "latency_ms" in codec:
         rows.append(("Latency", f"{codec['latency_ms']:.4g} ms, before computing and the radio"))
     if "parameter_bytes" in codec:

@@ -1,7 +1,5 @@
 """A recording into a .lfpz file."""
 
-import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,22 +8,17 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.base import Codec, encode_options
-from lfpae.codecs.error_bound import with_bound
-from lfpae.container.lfpz import is_lfpz
+from lfpae.codecs.limits import options_for
 from lfpae.container.model_folder import ModelLike, load_integer_model, require_decoder
 from lfpae.errors import LfpaeError
 from lfpae.files import PathLike, atomic_files, check_output, leftovers, refuse_overwriting_input
 from lfpae.progress import log
-from lfpae.recordings.sidecar import sidecar_of
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.common.encoding import Encoding, encode_recording
-from lfpae.workflows.common.inputs import RecordingLike, open_for_model, paths_among
+from lfpae.workflows.common.inputs import RecordingLike, files_of, open_for_model, paths_among
 
 _RECOVERY = "`lfpae decompress` with recover=true reads the blocks that it holds."
 _COMPARED_BYTES = 1 << 20
-
-# The files that acquisition systems write several of for one recording.
-_IN_A_SET = re.compile(r"\.(nev|ns\d|meta|bin|rh[ds]|dat|ncs|continuous)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -45,6 +38,8 @@ def compress(
     ratio: float | None = None,
     max_packet_bytes: int | None = None,
     max_error_uv: float | None = None,
+    link_kbps: float | None = None,
+    latency_ms: float | None = None,
     embed: bool = True,
     overwrite: bool = False,
     settings: Overrides | None = None,
@@ -54,17 +49,18 @@ def compress(
     If it is stopped, the finished blocks stay in NAME.partial-XXXXXXXX.lfpz beside `out`.
     """
     limits = {"ratio": ratio, "max_packet_bytes": max_packet_bytes, "max_error_uv": max_error_uv}
+    limits |= {"link_kbps": link_kbps, "latency_ms": latency_ms}
     chosen = compose_settings("compress", settings, **limits, embed=embed, overwrite=overwrite)
     path, options = Path(out), encode_options(chosen)
     if path.exists():
-        refuse_overwriting_input(path, _files_of(paths_among(model, recording)))
+        refuse_overwriting_input(path, files_of(paths_among(model, recording)))
     check_output(path, chosen["overwrite"])
     loaded = load_integer_model(model)
     require_decoder(loaded.codec)
     if loaded.path is None:
         _try_decoder(loaded.codec)
     opened = open_for_model(recording, chosen, loaded)
-    options = with_bound(options, loaded.codec, opened)
+    options = options_for(options, loaded.codec, opened)
     run = _Run(path)
     with atomic_files([path], chosen["overwrite"], run.keep) as (partial,):
         with partial.open("wb") as file:
@@ -123,17 +119,3 @@ def _begins_with(whole: Path, part: Path) -> bool:
             if first.read(len(piece)) != piece:
                 return False
     return True
-
-
-def _files_of(inputs: list[Path]) -> Iterator[Path]:
-    """An input may be more than its path: a folder's files, a sidecar, or the rest of a set."""
-    for path in inputs:
-        yield path
-        if path.is_dir():
-            files = path.rglob("*")
-        elif path.exists():
-            yield sidecar_of(path)
-            files = (file for file in path.parent.iterdir() if _IN_A_SET.fullmatch(file.suffix))
-        else:
-            continue
-        yield from (file for file in files if not is_lfpz(file))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lfpae import checks
 from lfpae.codecs.base import EncodeOptions, encode_options
-from lfpae.codecs.error_bound import with_bound
+from lfpae.codecs.limits import options_for
 from lfpae.container.model_folder import Model, ModelLike, load_model, require_decoder
 from lfpae.link.faults import LinkFaults
 from lfpae.link.simulation import LinkReport, require_stream, score_over_link
@@ -50,11 +50,14 @@ def evaluate(
     ratio: float | None = None,
     max_packet_bytes: int | None = None,
     max_error_uv: float | None = None,
+    link_kbps: float | None = None,
+    latency_ms: float | None = None,
     interval_s: float | None = None,
     settings: Overrides | None = None,
 ) -> EvaluateResult:
     """Score a model on all of a recording, from the bytes that `compress` would write."""
     limits = {"ratio": ratio, "max_packet_bytes": max_packet_bytes, "max_error_uv": max_error_uv}
+    limits |= {"link_kbps": link_kbps, "latency_ms": latency_ms}
     chosen = compose_settings("evaluate", settings, **limits, interval_s=interval_s)
     options, faults = encode_options(chosen), LinkFaults.from_settings(chosen["link"])
     loaded = load_model(model)
@@ -62,7 +65,7 @@ def evaluate(
     if not faults.perfect:
         require_stream(loaded)
     opened = open_for_model(recording, chosen, loaded)
-    options = with_bound(options, loaded.codec, opened)
+    options = options_for(options, loaded.codec, opened)
     intervals = None
     if chosen["interval_s"] is not None:
         intervals = _intervals(chosen["interval_s"], opened, loaded.codec.window_samples)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.base import encode_options
-from lfpae.codecs.error_bound import with_bound
+from lfpae.codecs.limits import fitted_options
 from lfpae.container.model_folder import Model, ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
 from lfpae.exporters.base import ExportJob, ExportSettings
@@ -60,6 +60,8 @@ def export(
     ratio: float | None = None,
     max_packet_bytes: int | None = None,
     max_error_uv: float | None = None,
+    link_kbps: float | None = None,
+    latency_ms: float | None = None,
     vectors: RecordingLike | None = None,
     overwrite: bool = False,
     settings: Overrides | None = None,
@@ -73,6 +75,8 @@ def export(
         "ratio": ratio,
         "max_packet_bytes": max_packet_bytes,
         "max_error_uv": max_error_uv,
+        "link_kbps": link_kbps,
+        "latency_ms": latency_ms,
         "overwrite": overwrite,
     }
     target, chosen = choose_target(loaded, "export", settings, hardware, **common)
@@ -82,7 +86,7 @@ def export(
     check_output_folder(path, chosen["overwrite"], *_MARKER)
 
     codec, options, own = graph_codec(loaded), encode_options(chosen), parse(ExportSettings, chosen)
-    options = with_bound(options, codec, loaded.signal)
+    options = fitted_options(options, codec, loaded.signal)
     target.check(codec)
     counts, source, synthetic = _golden_counts(loaded, vectors, chosen, own.windows)
     golden = make_golden(codec, options, counts, own.layer_windows)
@@ -103,6 +107,9 @@ def export(
         "ratio": options.ratio,
         "max_packet_bytes": options.max_packet_bytes,
         "max_error_uv": options.max_error_uv,
+        "link_kbps": options.link_kbps,
+        "latency_ms": options.latency_ms,
+        "packet_version": codec.packet_version,
         "max_error_counts": options.max_error,
         "vectors": golden.record(source, synthetic),
         "checks": {"raman": "skipped: this target runs no RAMAN program."},

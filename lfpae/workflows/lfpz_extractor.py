@@ -11,7 +11,7 @@ from lfpae.files import PathLike
 from lfpae.progress import log
 from lfpae.recordings.recording import Segment
 from lfpae.workflows.common.inputs import paths_among
-from lfpae.workflows.decompress.decoded_file import DecodedFile
+from lfpae.workflows.decompress.decoded_file import open_decoded
 
 
 class LfpzRecording(BaseRecording):
@@ -19,7 +19,7 @@ class LfpzRecording(BaseRecording):
     def __init__(
         self, file_path: PathLike, model_path: ModelLike | None = None, recover: bool = False
     ) -> None:
-        file = DecodedFile(file_path, model_path, recover)
+        file = open_decoded(file_path, model_path, recover)
         recording = file.recording()
         info = recording.info
         super().__init__(info.fs_hz, _unique(info.channel_names), "int16")

@@ -86,6 +86,7 @@ class TransformCodec(GraphCodec):
     """The graph gives each window's coefficients and, if rows may spill, the rows themselves."""
 
     kind = "transform"
+    controls_rate = True
 
     def __init__(
         self, graph: Graph, model: CoefficientModel, design: TransformDesign, decoder: bytes

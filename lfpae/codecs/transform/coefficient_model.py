@@ -41,8 +41,8 @@ class CoefficientModel(NamedTuple):
     # (SCALE_CLASSES, CONTEXTS)
     context_weights: np.ndarray
     # The predictor, sorted by target. A source below the number of coefficients is in the window
-    # before; the rest are earlier in this one. A block's first window has none before it, and adds
-    # `tap_boosts` to the target's scale.
+    # before; up to twice that it is earlier in this one; and each further multiple is a window
+    # older still. A block's first window has none before it, and adds `tap_boosts` to the scale.
     tap_targets: np.ndarray
     tap_sources: np.ndarray
     tap_weights: np.ndarray
@@ -76,11 +76,16 @@ def model_bytes(model: CoefficientModel) -> int:
     return sum(field.nbytes for field in model) + len(STEP_MANTISSAS)
 
 
+def history_windows(model: CoefficientModel) -> int:
+    """How many earlier windows the predictor reads."""
+    return max(int(model.tap_sources.max(initial=0)) // len(model.scales), 1)
+
+
 def step_size(index: int) -> int:
     return int(STEP_MANTISSAS[index % OCTAVE]) << index // OCTAVE
 
 
-def check(model: CoefficientModel, spill_channels: int) -> None:
+def check(model: CoefficientModel, spill_channels: int, most_history: int = 1) -> None:
     """Raise ValueError unless the coder, which checks no index itself, is safe with `model`."""
     rows, components = model.band_rows.astype(int), model.band_components.astype(int)
     if rows.ndim != 1 or rows.shape != components.shape or not len(rows):
@@ -92,12 +97,15 @@ def check(model: CoefficientModel, spill_channels: int) -> None:
     for name, field, dtype, shape in zip(model._fields, model, FIELD_TYPES, shapes, strict=True):
         if field.dtype != dtype or field.shape != shape:
             raise ValueError(f"{name} has the wrong type or shape")
-    targets = model.tap_targets.astype(int)
+    targets, sources = model.tap_targets.astype(int), model.tap_sources.astype(int)
     faults = {
         "a band is empty": min(rows.min(), components.min()) < 1,
         "it has too many coefficients": count > MAX_COEFFICIENTS,
         "its taps are out of order": (np.diff(targets) < 0).any() or (targets >= count).any(),
-        "a tap reads what is not yet decoded": (model.tap_sources >= count + targets).any(),
+        "a tap reads what is not yet decoded": (
+            (sources >= count + targets) & (sources < 2 * count)
+        ).any(),
+        "a tap reads too far back": sources.max(initial=0) >= (1 + most_history) * count,
         "a probability is too near 0 or 1": model.probabilities.min() < LEAST_PROBABILITY
         or model.probabilities.max() > 2**16 - LEAST_PROBABILITY,
         "it spills rows that the graph does not give": not spill_channels

@@ -17,6 +17,7 @@ from lfpae.codecs.transform.coefficient_model import (
     SCALE_CLASSES,
     TRAINED_STEP,
     CoefficientModel,
+    history_windows,
 )
 from lfpae.entropy.levels import LEAST_SCALE, OCTAVE, log_size, saturate, table_for
 from lfpae.jit import at, inline, kernel
@@ -35,7 +36,7 @@ _LARGEST_SUM = 255
 class Memory(NamedTuple):
     """All that the coder carries between the windows of a block, in int32. It starts as zeros."""
 
-    # The last window's reconstruction, then this one's.
+    # The last window's reconstruction, this one's, and then any older ones, the latest first.
     decoded: np.ndarray
     # Surprises in earlier windows, for each coefficient, band's component and row.
     by_coefficient: np.ndarray
@@ -67,7 +68,8 @@ class Scratch(NamedTuple):
 
 def new_memory(model: CoefficientModel) -> Memory:
     count = len(model.scales)
-    sizes = (2 * count, count + LANES, len(model.gains) + LANES, int(model.band_rows.sum()), 2)
+    kept = (1 + history_windows(model)) * count
+    sizes = (kept, count + LANES, len(model.gains) + LANES, int(model.band_rows.sum()), 2)
     return Memory(*(np.zeros(size, np.int32) for size in sizes))
 
 

@@ -1,7 +1,7 @@
 """The learned transform's settings. conf/model/learned_transform.yaml explains them."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -9,8 +9,12 @@ from lfpae.checks import Count, between, one_of
 from lfpae.codecs.fitting import FitJob
 from lfpae.codecs.trainer_settings import TrainedSettings
 from lfpae.codecs.transform.codec import MAX_BLOCK_WINDOWS
+from lfpae.codecs.transform.layered.parameters import MOST_BLOCK_WINDOWS
+from lfpae.codecs.transform.link_plan import ExpectedLoss, Link, plan_link
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
+from lfpae.recordings.recording import Recording
+from lfpae.settings import Settings
 
 _DEFAULT_RATIO = 200
 # Planning takes memory by the square of the channels, and time by their cube.
@@ -19,8 +23,8 @@ _MOST_CHANNELS = 4096
 
 @dataclass(frozen=True, kw_only=True)
 class TransformModel:
-    window: Annotated[int, between(4, 1000)]
-    block_windows: Annotated[int, between(1, MAX_BLOCK_WINDOWS)]
+    window: Annotated[int, between(2, 1000)]
+    block_windows: Annotated[int, between(1, MOST_BLOCK_WINDOWS)]
     band_weights: tuple[tuple[float, float, Annotated[float, between(0.01, 100)]], ...]
     max_bytes: Count | None
     activation_bits: Annotated[int, one_of(8, 16)]
@@ -52,7 +56,26 @@ class TransformModel:
 @dataclass(frozen=True, kw_only=True)
 class TransformSettings(TrainedSettings):
     ratio: float | None
+    link_kbps: float | None = None
+    latency_ms: float | None = None
+    link: ExpectedLoss = ExpectedLoss(0, 1)  # noqa: RUF009  (it is frozen)
     model: TransformModel
+
+    def planned(self, recording: Recording) -> tuple[Self, Link | None]:
+        """With the window, block and ratio that its link calls for."""
+        model, signal = self.model, (recording.channels, recording.fs_hz)
+        if self.link_kbps is None or model.activation_bits == 8:
+            return self, None
+        given = model.window, model.block_windows
+        plan = plan_link(self.link_kbps, self.latency_ms, self.link, signal, given)
+        model = replace(model, window=plan.window, block_windows=plan.block_windows)
+        # A faster link than that is filled by rate control.
+        ratio = min(max(plan.ratio, 2), model.window * recording.channels / 2)
+        return replace(self, ratio=ratio, model=model), plan.link
+
+    @classmethod
+    def plans_link(cls, settings: Settings) -> bool:
+        return settings["model"]["activation_bits"] == 16
 
     def ratio_for(self, channels: int) -> float:
         # A packet takes a byte at least, and a few to be of any use.
@@ -71,17 +94,15 @@ class TransformSettings(TrainedSettings):
                 f"Bases across {channels:,} channels are too large to learn. "
                 f"Split the recording into parts of at most {_MOST_CHANNELS:,}."
             )
-        self.ratio_for(channels)
-        self.model.row_weights(job.train.fs_hz)
-        model = self.model
+        planned, model = self.planned(job.train)[0], self.model
+        planned.ratio_for(channels)
+        planned.model.row_weights(job.train.fs_hz)
+        if model.activation_bits == 8:
+            between(4, 1000)(model.window, "model.window")
+            between(1, MAX_BLOCK_WINDOWS)(model.block_windows, "model.block_windows")
         for name in ("spill", "refine_decoder", "lookahead"):
             if model.activation_bits == 16 and not vars(model)[name]:
                 log.warning("Warning: with 16-bit activations, model.%s is not used.", name)
-        if job.start is not None:
-            raise LfpaeError(
-                "The learned transform plans its bands anew, so it cannot start from another "
-                "model. Give train both recordings in place of init=, or use calibrate."
-            )
         if job.settings["quantize"]["method"] != "int8" or job.settings["prune"]["percent"]:
             raise LfpaeError(
                 "The learned transform is int8 and not pruned. Leave out quantize=, prune=."

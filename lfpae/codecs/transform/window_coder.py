@@ -225,8 +225,9 @@ def _read_levels(
 
 
 @inline
-def start_window(memory: Memory) -> None:
-    count = len(memory.decoded) >> 1
+def start_window(memory: Memory, count: int) -> None:
+    for j in range(len(memory.decoded) - 1, 2 * count - 1, -1):
+        memory.decoded[at(j)] = memory.decoded[at(j - (count if j >= 3 * count else 2 * count))]
     before, now = memory.decoded[:count], memory.decoded[count:]
     for j in range(count):
         before[at(j)], now[at(j)] = now[at(j)], 0
@@ -266,7 +267,7 @@ def code_windows(
         start_packet(state, data)
         index = code_step(state, data, TRAINED_STEP + memory.counters[1], windows.steps[w])
         windows.steps[w] = index
-        start_window(memory)
+        start_window(memory, count)
         if index != EMPTY_STEP:
             step = STEP_MANTISSAS[index & OCTAVE - 1] << (index >> 3)
             for band in range(len(model.band_rows)):

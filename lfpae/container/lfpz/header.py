@@ -20,6 +20,8 @@ from lfpae.recordings.recording import SignalInfo
 # As in PNG, the odd bytes show up a transfer that took the file for text.
 MAGIC = b"\x89LFPZ\r\n\x1a"
 FORMAT_VERSION = 1
+# Of a file that grew as packets came: see `received`.
+RECEIVED_VERSION = 2
 # Magic; version; embedded or not; bytes of JSON, encoder and decoder; CRC of those two parts.
 _PREAMBLE = struct.Struct("<8sHHIIII")
 _CRC = struct.Struct("<I")
@@ -92,7 +94,14 @@ def is_lfpz(path: Path) -> bool:
         return False
 
 
-def pack_header(header: Header) -> tuple[bytes, int]:
+def is_received(path: Path) -> bool:
+    if not is_lfpz(path):
+        return False
+    with Path(path).open("rb") as file:
+        return file.read(len(MAGIC) + 2)[len(MAGIC) :] == RECEIVED_VERSION.to_bytes(2, "little")
+
+
+def pack_header(header: Header, version: int = FORMAT_VERSION) -> tuple[bytes, int]:
     """The bytes, and the checksum that seeds the later ones."""
     fields = {
         "signal": info_to_json(header.signal),
@@ -114,12 +123,12 @@ def pack_header(header: Header) -> tuple[bytes, int]:
         raise ValueError("The embedded codec is not the one that the header names.")
     embedded = parts.encoder + parts.decoder
     flag = header.embedded is not None
-    front = _PREAMBLE.pack(MAGIC, FORMAT_VERSION, flag, *sizes, crc32(embedded)) + text
+    front = _PREAMBLE.pack(MAGIC, version, flag, *sizes, crc32(embedded)) + text
     crc = crc32(front)
     return front + _CRC.pack(crc) + embedded, crc
 
 
-def read_header(file: BinaryIO, file_bytes: int) -> StoredHeader:
+def read_header(file: BinaryIO, file_bytes: int, wanted: int = FORMAT_VERSION) -> StoredHeader:
     preamble = file.read(_PREAMBLE.size)
     if not preamble.startswith(MAGIC):
         raise LfpaeError("It is not a .lfpz file. Give one that `lfpae compress` wrote.")
@@ -128,10 +137,10 @@ def read_header(file: BinaryIO, file_bytes: int) -> StoredHeader:
     _, version, flag, json_bytes, encoder_bytes, decoder_bytes, parts_crc = _PREAMBLE.unpack(
         preamble
     )
-    stored_json.check_version(version, FORMAT_VERSION)
+    stored_json.check_version(version, RECEIVED_VERSION)
     _check_sizes(json_bytes, encoder_bytes, decoder_bytes)
     front_bytes = _PREAMBLE.size + json_bytes + _CRC.size
-    if front_bytes > file_bytes or flag > 1:
+    if front_bytes > file_bytes or flag > 1 or version != wanted:
         raise _damaged_header()
     text = file.read(json_bytes)
     crc = crc32(preamble + text)

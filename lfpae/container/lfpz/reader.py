@@ -51,7 +51,7 @@ class LfpzReader:
     def __init__(self, path: Path, recover: bool = False) -> None:
         self.path = Path(path)
         self._recover = recover
-        with self._naming_the_file():
+        with naming_the_file(self.path):
             if not self.path.is_file():
                 problem = "is not a file" if self.path.exists() else "does not exist"
                 raise LfpaeError(f"It {problem}. Give a file that `lfpae compress` wrote.")
@@ -94,7 +94,7 @@ class LfpzReader:
     @cached_property
     def payload_bytes(self) -> int:
         """The codec's own bytes. This reads, and so checks, every block."""
-        with self._naming_the_file():
+        with naming_the_file(self.path):
             numbers = self._intact if self._recover else range(self.header.block_count)
         return sum(len(self.read_block(number).payload or b"") for number in numbers)
 
@@ -103,7 +103,7 @@ class LfpzReader:
 
     def read_block(self, number: int) -> Block:
         span = self.header.block_span(number)
-        with self._naming_the_file():
+        with naming_the_file(self.path):
             offset = self._intact.get(number) if self._recover else self._locate(number)
             frame = None if offset is None else self._source.frame_at(offset)
             if frame is not None and frame.number == number:
@@ -117,7 +117,7 @@ class LfpzReader:
 
     def gaps(self) -> list[Gap]:
         """What is lost, in order. This searches the whole file."""
-        with self._naming_the_file():
+        with naming_the_file(self.path):
             return list(self._gaps())
 
     def _locate(self, number: int) -> int | None:
@@ -196,13 +196,14 @@ class LfpzReader:
             "Its index is damaged or cut off, but no samples are lost. Add recover=true."
         )
 
-    @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except LfpaeError as error:
-            raise LfpaeError(f"Cannot read {self.path}. {error}") from error
-        except OSError as error:
-            raise LfpaeError(
-                f"Cannot read {self.path}: {error.strerror}. Check its permissions and its disk."
-            ) from error
+
+@contextmanager
+def naming_the_file(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except LfpaeError as error:
+        raise LfpaeError(f"Cannot read {path}. {error}") from error
+    except OSError as error:
+        raise LfpaeError(
+            f"Cannot read {path}: {error.strerror}. Check its permissions and its disk."
+        ) from error

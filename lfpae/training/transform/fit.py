@@ -26,6 +26,8 @@ from lfpae.training.transform.tiny import TinyDesign
 
 _LEAST_CROP_WINDOWS = 4
 _FEW_COMPONENTS = 32
+# Taps read decoded values, which depend on the taps.
+_PREDICTOR_ROUNDS = 2
 _WINDOWS_A_PASS = 256
 
 
@@ -58,8 +60,12 @@ def _starting_coder(design: Design, values: np.ndarray) -> tuple[CoefficientMode
     if (bits := design.component_bits(model, values)) < options.window_bits:
         model = _with_scales(design, model, values, bits)
     spare_bytes = options.max_bytes - design.parameter_bytes(model, values)
-    model = with_predictor(model, values, spare_bytes // TAP_BYTES * bool(options.predictor_share))
-    return _with_scales(design, model, values, bits), bits
+    taps = spare_bytes // TAP_BYTES * bool(options.predictor_share)
+    for _ in range(_PREDICTOR_ROUNDS):
+        decoded = tuning.code_blocks(model, values, 0).decoded
+        model = with_predictor(model, values, decoded, taps, bits, options.is_short)
+        model = _with_scales(design, model, values, bits)
+    return model, bits
 
 
 def _warn_of_few_components(options: Options, channels: int) -> None:
@@ -86,9 +92,14 @@ def fit(job: FitJob, settings: TransformSettings) -> Fitted:
     # They would take the bases, the 8-bit ranges and the bits from the signal.
     stages.train = stages.train.without_artefacts(options.window)
 
+    if options.link is not None:
+        log.info(
+            "For this link: windows of %d samples, blocks of %d, %d bytes of parity, ratio %.4g.",
+            *(options.window, options.block_windows, options.link.parity_bytes, options.ratio),
+        )
     log.info("Planning the bands and the predictor.")
-    basis_pool = take_basis_pool(stages, options.block_windows)
-    blocks, overlap = sample_blocks(stages, options.block_windows)
+    basis_pool = take_basis_pool(stages, options.crop_windows)
+    blocks, overlap = sample_blocks(stages, options.crop_windows)
     sample = take_sample(blocks, overlap, (basis_pool or stages.train).mean, options, basis_pool)
     del basis_pool
     design = (LayeredDesign if options.wide else TinyDesign)(sample, options)

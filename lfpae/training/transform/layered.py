@@ -33,6 +33,7 @@ _FINEST_IN_DEVIATIONS = 3.2
 _RATE_VALUES, _PROBE_VALUES = 16_000_000, 400_000
 _BOUNDS = (0, 2, 6, 16, 48, 128, 512, 4096)
 _STRIDE = 4
+_SHORT_DRIFTS = 8
 # Isolating ordinary local activity may take this share of the bits. Until it does not, channels are
 # judged at a step that is coarser by each of these many indices.
 _ISOLATION_SHARE, _LENIENCIES = 0.005, (0, 4, 8, 12, 16, 20, 24)
@@ -106,9 +107,14 @@ class LayeredDesign(Design):
         inverse = self._dct.unit * unit / fraction * 2 ** (INVERSE_BITS + SAMPLE_FRACTION_BITS)
         # A noiseless recording must not make every change a jump.
         drift = max(max(self._drift, step) / unit, 1)
+        # A move upsets the predictor, which in short windows follows small offsets by itself.
+        drift *= _SHORT_DRIFTS if options.is_short else 1
+        changes = 8 if options.is_short and options.link and options.link.latency_ms else 1
         ordinary = min(index + self._leniency, EMPTY_STEP - 1)
         given = Parameters(
-            constants=np.array([index, scale.multiplier, scale.shift, inverse, drift, ordinary]),
+            constants=np.array(
+                [index, scale.multiplier, scale.shift, inverse, drift, ordinary, changes]
+            ),
             dct=self._dct.weights,
             bases=bases,
             shrink_shifts=np.concatenate(shrinks),
@@ -125,7 +131,7 @@ class LayeredDesign(Design):
         scales = np.maximum(model.scales - OCTAVE * np.log2(factor), LEAST_BASE_SCALE)
         model = coefficient_model.typed(model._replace(gains=gains, scales=scales))
         steps = ((options.ratio, index),), ((0, index),)
-        design = Setup(options.block_windows, options.ratio, options.fs_hz, *steps)
+        design = Setup(options.block_windows, options.ratio, options.fs_hz, *steps, options.link)
         return LayeredCodec(model, parameters.typed(given), design)
 
     def _bits(
@@ -133,7 +139,7 @@ class LayeredDesign(Design):
     ) -> float:
         """A window's, as the whole encoder writes them for about `values` of the sample."""
         blocks = self.sample.blocks[:: -(-self.sample.blocks.size // values)]
-        encode = codec.new_encoder(codec.control(EncodeOptions(max_error=bound), index))
+        encode = codec.new_encoder(EncodeOptions(max_error=bound), index)
         size = sum(len(encode(block.reshape(-1, codec.channels)).payload) for block in blocks)
         return 8 * size / (blocks.shape[0] * blocks.shape[1])
 

@@ -5,11 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from lfpae.codecs.transform.link_plan import USUAL_WINDOW, Link
 from lfpae.codecs.transform.settings import TransformModel, TransformSettings
 from lfpae.recordings.recording import Recording, size_factor
 
 # The ratios at which the budget is 16 kB and MobileNet 0.25×'s parameter memory.
 _BUDGET_RATIOS, _BUDGET_BYTES = (50, 200), (76_080, 16_384)
+_LONGEST_CROP_WINDOWS = 48
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +23,17 @@ class Options(TransformModel):
     # The layered design, for RAMAN with extensions; else the tiny one.
     wide: bool
     fs_hz: float
+    link: Link | None
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a window holds too little of a slow rhythm, and leans on those before it."""
+        return self.wide and self.window <= USUAL_WINDOW // 2
+
+    @property
+    def crop_windows(self) -> int:
+        """How much of a block the fit looks at."""
+        return min(self.block_windows, _LONGEST_CROP_WINDOWS)
 
     @property
     def planned_bytes(self) -> int:
@@ -29,6 +42,7 @@ class Options(TransformModel):
 
     @classmethod
     def of(cls, settings: TransformSettings, recording: Recording) -> Self:
+        settings, link = settings.planned(recording)
         model, channels = settings.model, recording.channels
         ratio, wide = settings.ratio_for(channels), model.activation_bits == 16
         logarithm = np.interp(np.log(ratio), np.log(_BUDGET_RATIOS), np.log(_BUDGET_BYTES))
@@ -40,4 +54,6 @@ class Options(TransformModel):
             "max_bytes": model.max_bytes or usual_bytes,
         }
         bits = 16 * channels * recording.samples / windows / ratio
-        return cls(**settled, ratio=ratio, window_bits=bits, wide=wide, fs_hz=recording.fs_hz)
+        return cls(
+            **settled, ratio=ratio, window_bits=bits, wide=wide, fs_hz=recording.fs_hz, link=link
+        )

@@ -216,6 +216,8 @@ def _spans_within_budget(
 
 def plan_bands(covariances: RowCovariances, budget: Budget, options: Options) -> Plan:
     channels, bits, balance = covariances.channels, options.window_bits, options.balance_channels
+    # The predictor does much of a short window's work, which these variances do not show.
+    bits *= 1.5 if options.is_short else 1
     # In a large array an equal share for every row would starve the low ones.
     most = min(channels, MAX_COEFFICIENTS // (options.window if size_factor(channels) == 1 else 1))
     weights, level, distortion = _balance_channels(covariances, channels, bits, 4 * balance)

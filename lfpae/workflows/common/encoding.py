@@ -1,7 +1,7 @@
 """One walk through a recording's blocks, which gives every file and every reported rate."""
 
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO
@@ -12,12 +12,13 @@ from lfpae.codecs.base import Codec, CodecFacts, EncodedBlock, EncodeOptions
 from lfpae.container.lfpz import Header, write_lfpz
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
-from lfpae.link.packet import framed_bytes
+from lfpae.link.load import LinkLoad
 from lfpae.metrics.rates import Rate
 from lfpae.progress import log, progress_bar
 from lfpae.recordings.recording import Recording
 from lfpae.workflows.common.inputs import with_warning
 from lfpae.workflows.common.ratio_watch import RatioWatch
+from lfpae.workflows.common.signal_facts import by_name
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ class Encoding:
     max_error_counts: int | None = None
     # The share of the windows in which the packets mark each channel as faulty, if they ever do.
     faulty_channels: dict[str, float] = field(default_factory=dict)
+    # The link that was asked for, or that the model was trained for, and whether it was kept to.
+    link_kbps: float | None = None
+    latency_limit_ms: float | None = None
+    link_met: bool | None = None
+    # From a sample to its decoded value, over that link or else one of the packets' mean rate.
+    worst_latency_ms: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         share = self.file_bytes and (self.embedded_bytes or 0) / self.file_bytes
@@ -58,6 +65,10 @@ class Encoding:
             **self.rate.to_json(),
             "worst_minute_ratio": self.worst_minute_ratio,
             "ratio_met": self.ratio_met,
+            "link_kbps": self.link_kbps,
+            "latency_limit_ms": self.latency_limit_ms,
+            "link_met": self.link_met,
+            "worst_latency_ms": self.worst_latency_ms,
             "max_error_counts": self.max_error_counts,
             "faulty_channels": self.faulty_channels,
             "file_bytes": self.file_bytes,
@@ -107,7 +118,8 @@ def encode_recording(
     blocks = encoded_blocks(codec, recording, options, label)
     totals: Counter[str] = Counter()
     faulty, watch = np.zeros(info.channels, int), None
-    if options.ratio is not None:
+    load = LinkLoad(codec, options, info.fs_hz)
+    if options.ratio is not None and options.link_kbps is None:
         watch = RatioWatch(options, info.channels, codec.window_samples, info.fs_hz)
 
     def payloads() -> Iterator[bytes]:
@@ -116,11 +128,11 @@ def encode_recording(
             totals.update(
                 payload_bytes=len(payload),
                 packets=len(block.packets),
-                link_bytes=sum(framed_bytes(len(packet)) for packet in block.packets),
                 clipped_inputs=int(block.clipped_inputs),
                 clipped_activations=int(block.clipped_activations),
             )
             totals["largest"] = max(totals["largest"], *map(len, block.packets))
+            load.add(block, len(counts))
             if block.faulty is not None:
                 faulty[:] += block.faulty.sum(0)
             if watch is not None:
@@ -141,6 +153,8 @@ def encode_recording(
         )
     latency_samples = (1 + codec.lookahead_windows) * codec.window_samples
     complaint = None if watch is None else watch.complaint()
+    worst_latency_ms = load.worst_latency_ms() if totals["packets"] else None
+    overload = _overload(options, load, worst_latency_ms) if worst_latency_ms else None
     embedded_bytes = len(model.parts.encoder) + len(model.parts.decoder) if embed else 0
     return Encoding(
         model=model.name,
@@ -154,7 +168,7 @@ def encode_recording(
             channels=info.channels,
             fs_hz=info.fs_hz,
             adc_bits=info.adc_bits,
-            link_bytes=totals["link_bytes"],
+            link_bytes=load.total_bytes,
             largest_packet_bytes=totals["largest"],
         ),
         file_bytes=None if codec.study_only else sink.written_bytes,
@@ -162,20 +176,28 @@ def encode_recording(
         clipped_inputs=clipped,
         clipped_activations=totals["clipped_activations"],
         codec={"latency_ms": 1e3 * latency_samples / info.fs_hz, **codec.describe()},
-        notes=with_warning(recording, complaint).notes,
+        notes=with_warning(recording, complaint or overload).notes,
         worst_minute_ratio=None if watch is None else watch.worst_ratio,
         ratio_met=None if watch is None else complaint is None,
         max_error_counts=options.max_error,
-        faulty_channels=_by_name(info.channel_names, faulty / max(totals["packets"], 1)),
+        faulty_channels=by_name(info.channel_names, faulty / max(totals["packets"], 1)),
+        link_kbps=options.link_kbps,
+        latency_limit_ms=options.latency_ms,
+        link_met=None if options.link_kbps is None else overload is None,
+        worst_latency_ms=worst_latency_ms,
     )
 
 
-def _by_name(names: Sequence[str], shares: np.ndarray) -> dict[str, float]:
-    """Those above zero. A name that repeats gets its channel's index."""
-    return {
-        names[c] if names.count(names[c]) == 1 else f"{names[c]} [{c}]": float(shares[c])
-        for c in np.flatnonzero(shares).tolist()
-    }
+def _overload(options: EncodeOptions, load: LinkLoad, latency_ms: float) -> str | None:
+    cure = "Only a model with rate control can hold it, and only over several seconds."
+    if options.link_kbps is not None and load.kbps > options.link_kbps:
+        return f"link_kbps={options.link_kbps:g} was not met: it took {load.kbps:.4g}. {cure}"
+    if options.latency_ms is not None and latency_ms > options.latency_ms:
+        return (
+            f"latency_ms={options.latency_ms:g} was not met: a sample took {latency_ms:.4g} ms. "
+            "Train model=learned_transform with that setting."
+        )
+    return None
 
 
 def _header(model: Model, recording: Recording, embed: bool) -> Header:

@@ -1,6 +1,8 @@
 """Opening what a command is given, and checking that a recording suits a model."""
 
 import os
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +23,7 @@ from lfpae.recordings.open import open_recording as open_with_options
 from lfpae.recordings.options import ReadOptions
 from lfpae.recordings.recording import Recording, SignalInfo
 from lfpae.recordings.selection import Choice
+from lfpae.recordings.sidecar import sidecar_of
 from lfpae.recordings.spikeinterface_reader import SpikeInterfaceRecording
 from lfpae.settings import Overrides, Settings, compose_settings
 
@@ -28,6 +31,8 @@ RecordingLike = PathLike | np.ndarray | Recording | SpikeInterfaceRecording
 
 # Two calibrations of one amplifier differ by less.
 _GAIN_TOLERANCE = 0.01
+# The files that acquisition systems write several of for one recording.
+_IN_A_SET = re.compile(r"\.(nev|ns\d|meta|bin|rh[ds]|dat|ncs|continuous)", re.IGNORECASE)
 
 
 def open_recording(
@@ -138,6 +143,20 @@ def paths_among(*inputs: object) -> list[Path]:
     """Where the inputs lie on disk. Arrays and recordings that are already open give nothing."""
     places = (item.path if isinstance(item, Model) else item for item in inputs)
     return [Path(place) for place in places if isinstance(place, str | os.PathLike)]
+
+
+def files_of(inputs: list[Path]) -> Iterator[Path]:
+    """An input may be more than its path: a folder's files, a sidecar, or the rest of a set."""
+    for path in inputs:
+        yield path
+        if path.is_dir():
+            files = path.rglob("*")
+        elif path.exists():
+            yield sidecar_of(path)
+            files = (file for file in path.parent.iterdir() if _IN_A_SET.fullmatch(file.suffix))
+        else:
+            continue
+        yield from (file for file in files if not is_lfpz(file))
 
 
 def _refuse_mismatch(recording: Recording, like: SignalInfo, like_name: str) -> None:

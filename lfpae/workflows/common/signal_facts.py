@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from lfpae.recordings.info_json import compact
 from lfpae.recordings.recording import SignalInfo
 
@@ -25,4 +27,12 @@ def signal_facts(
         "dtype": info.stored_dtype,
         "channel_names": list(info.channel_names),
         "synthetic": info.synthetic,
+    }
+
+
+def by_name(names: Sequence[str], shares: np.ndarray) -> dict[str, float]:
+    """Those above zero. A name that repeats gets its channel's index."""
+    return {
+        names[c] if names.count(names[c]) == 1 else f"{names[c]} [{c}]": float(shares[c])
+        for c in np.flatnonzero(shares).tolist()
     }

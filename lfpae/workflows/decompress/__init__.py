@@ -24,7 +24,9 @@ from lfpae.recordings.split import time_span
 from lfpae.settings import Overrides, Settings, compose_settings
 from lfpae.workflows.common.inputs import paths_among
 from lfpae.workflows.common.signal_facts import signal_facts
-from lfpae.workflows.decompress.decoded_file import DecodedFile
+from lfpae.workflows.decompress.decoded_file import DecodedFile, open_decoded
+from lfpae.workflows.decompress.quality import ReceivedQuality, quality_of, write_blanked
+from lfpae.workflows.decompress.received_file import ReceivedFile
 
 _RAW = (".bin", ".dat", ".raw")
 
@@ -36,11 +38,15 @@ class DecompressResult:
     sidecar: Path | None
     signal: SignalInfo
     segment_samples: tuple[int, ...]
-    # Lost spans of what was written, filled with zero counts. Only recover=True gives any.
+    # Lost spans of what was written, filled with zero counts. Only recover=True, or a received
+    # file, gives any.
     gaps: tuple[Gap, ...]
     notes: tuple[str, ...]
     # Where what was written starts in the compressed file, counted through all segments.
     first_sample: int = 0
+    # Of a file from `receive`: what its encoder reported, and the mask of any blanked samples.
+    quality: ReceivedQuality | None = None
+    blanked: Path | None = None
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -50,6 +56,7 @@ class DecompressResult:
             "start_s": self.first_sample / self.signal.fs_hz,
             "stop_s": (self.first_sample + sum(self.segment_samples)) / self.signal.fs_hz,
             "gaps": [gap._asdict() for gap in self.gaps],
+            **_marks(self.quality, str(self.blanked) if self.blanked else None),
             "notes": list(self.notes),
         }
 
@@ -75,12 +82,16 @@ def decompress(
     path, start_time = Path(out), _session_start(chosen["nwb"]["session_start_time"])
     sidecar = _sidecar_for(path, start_time)
     outputs = [path] if sidecar is None else [path, sidecar]
-    with DecodedFile(file, model, chosen["recover"]) as decoded:
+    with open_decoded(file, model, chosen["recover"]) as decoded:
         header, recording = decoded.header, decoded.recording()
         inputs = [Path(file), *(part for folder in paths_among(model) for part in folder.iterdir())]
+        start, stop = _span(recording, chosen)
+        received = decoded if isinstance(decoded, ReceivedFile) else None
+        quality = quality_of(received, start, stop) if received else None
+        blanked = path.with_suffix(".blanked.npy") if quality and quality.blanked_samples else None
+        outputs += [blanked] if blanked else []
         for output in outputs:
             refuse_overwriting_input(output, inputs)
-        start, stop = _span(recording, chosen)
         if stop - start < recording.samples:
             recording = time_span(recording, start, stop)
         info, lengths = recording.info, tuple(segment.samples for segment in recording.segments)
@@ -94,13 +105,25 @@ def decompress(
             gaps = tuple(_gaps_within(decoded.gaps(), header, start, stop))
             chunks = _with_progress(recording, header.block_samples)
             content = info, lengths, chunks, [gap._asdict() for gap in gaps]
+            marks = _marks(quality, blanked.name if blanked else None)
             if sidecar is None:
-                write_nwb(partials[0], *content, session)
+                write_nwb(partials[0], *content, session, marks)
             else:
-                write_npy(partials[0], partials[1], *content, raw=path.suffix.lower() in _RAW)
+                raw = path.suffix.lower() in _RAW
+                write_npy(partials[0], partials[1], *content, raw=raw, quality=marks)
+            if received and blanked:
+                write_blanked(partials[-1], received, start, stop)
     if lost := sum(gap.stop - gap.start for gap in gaps):
         log.warning("Warning: %d of %d samples are lost, and written as zeros.", lost, stop - start)
-    return DecompressResult(path, sidecar, info, lengths, gaps, header.notes + caveats, start)
+    return DecompressResult(
+        path, sidecar, info, lengths, gaps, header.notes + caveats, start, quality, blanked
+    )
+
+
+def _marks(quality: ReceivedQuality | None, blanked: str | None) -> dict[str, Any]:
+    if quality is None:
+        return {}
+    return {"faulty": quality.faulty, "error_uv": quality.error_uv, "blanked": blanked}
 
 
 def _sidecar_for(path: Path, start_time: datetime | None) -> Path | None:
@@ -167,7 +190,7 @@ def _gaps_within(gaps: tuple[Gap, ...], header: Header, start: int, stop: int) -
             yield Gap(written[gap.segment], low - max(first, start), high - max(first, start))
 
 
-def _origin(decoded: DecodedFile) -> str:
+def _origin(decoded: DecodedFile | ReceivedFile) -> str:
     header = decoded.header
     model = f"the {header.model_name} model with hash {header.fingerprint[:12]}"
     kind = "lossless" if decoded.codec.lossless else "lossy, so these are not the recorded samples"

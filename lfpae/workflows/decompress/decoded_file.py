@@ -11,7 +11,7 @@ import numpy as np
 
 from lfpae.codecs.base import Codec
 from lfpae.codecs.registry import load_codec
-from lfpae.container.lfpz import Gap, LfpzReader
+from lfpae.container.lfpz import Gap, LfpzReader, is_received
 from lfpae.container.model_folder import ModelLike, load_integer_model, require_decoder
 from lfpae.errors import LfpaeError
 from lfpae.files import PathLike
@@ -19,6 +19,7 @@ from lfpae.recordings.recording import Recording
 from lfpae.recordings.selection import stored_columns, with_channels
 from lfpae.recordings.split import read_blocks
 from lfpae.workflows.common.inputs import refuse_float_file
+from lfpae.workflows.decompress.received_file import ReceivedFile
 
 
 class _Cursor:
@@ -98,6 +99,12 @@ class DecodedFile:
                 raise LfpaeError(f"{self.path} was replaced while it was open. Open it again.")
             self._cursors.setdefault(process, cursor)
         return self._cursors[process]
+
+
+def open_decoded(
+    file: PathLike, model: ModelLike | None, recover: bool
+) -> DecodedFile | ReceivedFile:
+    return (ReceivedFile if is_received(Path(file)) else DecodedFile)(file, model, recover)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lfpae.checks import between
 from lfpae.codecs.base import Codec, EncodeOptions
-from lfpae.codecs.error_bound import with_bound
+from lfpae.codecs.limits import options_for
 from lfpae.container.model_folder import ModelLike, load_integer_model
 from lfpae.errors import LfpaeError
 from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_overwriting_input
@@ -70,7 +70,7 @@ def simulate(
 
     opened = open_for_model(recording, chosen, loaded)
     options = EncodeOptions(max_error_uv=own.max_error_uv)
-    bound = with_bound(options, codec, opened).max_error
+    bound = options_for(options, codec, opened).max_error
     blocks = _first_blocks(opened, codec, own.windows)
     with progress_bar("Simulating", sum(map(len, blocks)), "window") as bar:
         job = Job(codec, blocks, opened.fs_hz, own.vcd, bar.update, bound)

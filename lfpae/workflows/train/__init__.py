@@ -8,6 +8,7 @@ from typing import Any
 from lfpae.checks import Seed
 from lfpae.codecs.base import EncodeOptions, encode_options
 from lfpae.codecs.fitting import FitJob, StoredModel
+from lfpae.codecs.limits import options_for
 from lfpae.container.model_folder import (
     MANIFEST,
     MANIFEST_SIGNATURE,
@@ -27,6 +28,7 @@ from lfpae.schema import checked
 from lfpae.settings import Overrides, Settings
 from lfpae.training.ranks import fit_on_devices
 from lfpae.workflows.common.inputs import RecordingLike, paths_among, with_warning
+from lfpae.workflows.common.link_ratio import for_the_fit
 from lfpae.workflows.common.provenance import model_record, source_record
 from lfpae.workflows.evaluate import EvaluateResult, score_model
 from lfpae.workflows.train.checkpoints import work_folder
@@ -70,6 +72,8 @@ def train(
     model: str | None = None,
     init: ModelLike | None = None,
     ratio: float | None = None,
+    link_kbps: float | None = None,
+    latency_ms: float | None = None,
     seed: int | None = None,
     encoder: Any = None,
     decoder: Any = None,
@@ -78,7 +82,8 @@ def train(
 ) -> TrainResult:
     """Train on one recording or several, write the model folder, and score the test part.
 
-    `init` is a model to start from; without `model`, its design is taken too.
+    `init` is a model to start from; without `model`, its design is taken too. A recording may be a
+    .lfpz, where the raw samples cannot be had.
     `encoder` and `decoder` are torch modules for model="custom", of which copies are trained.
     If a run is interrupted, the same call resumes it from the checkpoints in OUT.checkpoints.
     """
@@ -86,9 +91,8 @@ def train(
     modules = {role: module for role, module in given.items() if module is not None}
     if modules and model is None and init is None:
         model = "custom"
-    chosen = train_settings(
-        settings, init, model=model, ratio=ratio, seed=seed, overwrite=overwrite
-    )
+    rate = {"ratio": ratio, "link_kbps": link_kbps, "latency_ms": latency_ms}
+    chosen = train_settings(settings, init, model=model, **rate, seed=seed, overwrite=overwrite)
     for role, module in modules.items():
         if any(chosen["model"].get(role, {role: True}).values()):
             raise LfpaeError(
@@ -154,16 +158,20 @@ def train_model(
             signal.fs_hz,
             *(part.samples / signal.fs_hz for part in (training, validation, test)),
         )
-        job = FitJob(training, validation, settings, folder, plan.start, modules or {})
+        job = FitJob(
+            training, validation, for_the_fit(settings, training), folder, plan.start, modules or {}
+        )
         family = family_of(settings)
         fitted = fit_on_devices(family.fit, job, family.settings_for(job))
         # Scored from the very bytes that are stored, not from the objects that training left.
         stored = Model(None, {"name": name, "settings": recipe}, fitted.codec.save(), signal)
-        scored = score_model(stored, test, EncodeOptions())
-        scored = _with_ratio_warning(scored, test, settings["ratio"])
+        options = options_for(EncodeOptions(link_kbps=settings["link_kbps"]), stored.codec, test)
+        scored = score_model(stored, test, options)
+        if options.link_kbps is None:
+            scored = _with_ratio_warning(scored, test, settings["ratio"])
         each = [scored]
         if len(splits) > 1:
-            each = [score_model(stored, split.test, EncodeOptions()) for split in splits]
+            each = [score_model(stored, split.test, options) for split in splits]
         extra = origin | {
             "test": scored.to_json(),
             "test_by_recording": [result.to_json() for result in each],
@@ -191,7 +199,13 @@ def _with_ratio_warning(
 def dry_run(sources: Sequence[Any], out: Path, settings: Settings) -> dict[str, object]:
     """Check the settings against the recordings. Gives the manifest's entries that they decide."""
     plan = _plan(sources, out, settings, writes=False)
-    job = FitJob(plan.joined.train, plan.joined.validation, settings, out, plan.start)
+    job = FitJob(
+        plan.joined.train,
+        plan.joined.validation,
+        for_the_fit(settings, plan.joined.train),
+        out,
+        plan.start,
+    )
     family_of(settings).settings_for(job)
     return {"settings": recipe_of(settings), **plan.origin}
 

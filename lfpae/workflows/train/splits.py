@@ -16,6 +16,7 @@ from lfpae.workflows.common.inputs import (
     remembered_channels,
     takes_broadband,
 )
+from lfpae.workflows.train.received import decoded_if_compressed
 
 # At a low sampling rate, data.min_seconds alone would leave too few windows to validate on.
 _LEAST_CALIBRATION_WINDOWS = 64
@@ -74,6 +75,7 @@ def open_alike(
     """Each with the channels of the first, in its order, or in that of `init`."""
     if not sources:
         raise LfpaeError("There is nothing to train on. Give at least one recording.")
+    sources = [decoded_if_compressed(source) for source in sources]
     broadband, chosen = takes_broadband(settings), remembered_channels(settings)
     first = open_lfp(sources[0], settings, broadband=broadband, start=init)
     like = first.info, first.name

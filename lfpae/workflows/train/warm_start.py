@@ -23,6 +23,7 @@ from lfpae.workflows.train.unused_settings import warn_of_unused
 
 # Beside all of `model`, these say what the network is. The rest say how it was trained.
 _OF_THE_DESIGN = ("prune.percent", "quantize.weight_fraction_bits")
+_OF_THE_LINK = ("link_kbps", "latency_ms", "link.expected_loss", "link.burst_packets")
 
 
 def train_settings(overrides: Overrides | None, init: ModelLike | None, **common: Any) -> Settings:
@@ -79,6 +80,10 @@ def _design(model: Model, named: set[str]) -> dict[str, object]:
     for group in ("prune", "quantize"):
         if group not in named and stored.get(f"{group}.method") in groups[group]:
             choices[group] = stored[f"{group}.method"]
+    # A model that is to take this one's place in a stream needs its link.
+    if model.codec.controls_rate and "ratio" not in named:
+        kept = _OF_THE_LINK if "link_kbps" in named else ("ratio", *_OF_THE_LINK)
+        choices |= {key: stored[key] for key in kept if stored.get(key) is not None}
     return choices | {
         key: stored[key]
         for key in flatten(compose_settings("train", choices))

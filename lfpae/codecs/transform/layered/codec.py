@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -13,17 +13,22 @@ from lfpae.bundle import pack_bundle, unpack_bundle
 from lfpae.checks import Choices, Positive, between
 from lfpae.codecs.base import BlockEncoder, CodecParts, EncodedBlock, EncodeOptions, PacketDecoder
 from lfpae.codecs.counts import to_counts
+from lfpae.codecs.framing import Framing, reports_for
 from lfpae.codecs.graph import CCoder, CoderCounts, GraphCodec
+from lfpae.codecs.limits import bytes_a_second
+from lfpae.codecs.linked import LinkCodec, LinkDecoder, LinkEncoder, Window
 from lfpae.codecs.onnx_runner import OnnxRunner
-from lfpae.codecs.transform.codec import MAX_BLOCK_WINDOWS, TransformFacts, transform_facts
+from lfpae.codecs.transform.codec import TransformFacts, transform_facts
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, CoefficientModel
-from lfpae.codecs.transform.layered import encoder, isolation, on_chip, state, work_counts
+from lfpae.codecs.transform.layered import isolation, on_chip, rate_control, state, work_counts
 from lfpae.codecs.transform.layered.decoder import inverse_dct
 from lfpae.codecs.transform.layered.ends import Decoder, Encoder
 from lfpae.codecs.transform.layered.graph import build_graph
 from lfpae.codecs.transform.layered.onnx_decoder import decoder_onnx
 from lfpae.codecs.transform.layered.packet import LARGEST_BOUND
 from lfpae.codecs.transform.layered.parameters import (
+    MOST_BLOCK_WINDOWS,
+    ROW_FRACTION_BITS,
     TRAINED_INDEX,
     Parameters,
     check,
@@ -31,7 +36,9 @@ from lfpae.codecs.transform.layered.parameters import (
     most_isolated,
     to_stored,
 )
-from lfpae.codecs.transform.packet_coder import check_cap
+from lfpae.codecs.transform.link_plan import Link, queue_bytes
+from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, check_cap
+from lfpae.errors import LfpaeError
 from lfpae.integer.graph import Graph
 from lfpae.schema import parse
 
@@ -42,13 +49,14 @@ StepIndex = Annotated[int, between(0, EMPTY_STEP - 1)]
 class Setup:
     """What is needed only to set an encoder up, outside the implant."""
 
-    block_windows: Annotated[int, between(1, MAX_BLOCK_WINDOWS)]
+    block_windows: Annotated[int, between(1, MOST_BLOCK_WINDOWS)]
     trained_ratio: Positive
     fs_hz: Positive
     # Measured on the training data, in rising order: the ratio at some steps, and the step that
     # costs least under some error bounds.
     ratio_steps: Choices[tuple[Positive, StepIndex]]
     bound_steps: Choices[tuple[Annotated[int, between(0)], StepIndex]]
+    link: Link | None = None
 
 
 def _step_for(value: float, points: Sequence[tuple[float, int]], floor: float = 0) -> int:
@@ -56,7 +64,7 @@ def _step_for(value: float, points: Sequence[tuple[float, int]], floor: float = 
     return round(np.interp(math.log(value + floor), logs, steps))
 
 
-class LayeredCodec(GraphCodec):
+class LayeredCodec(GraphCodec, LinkCodec):
     """Only a calibrated one stores a `decoder`: all else follows from the encoder."""
 
     kind = "layered_transform"
@@ -98,30 +106,99 @@ class LayeredCodec(GraphCodec):
     def inverse(self) -> np.ndarray:
         return inverse_dct(self.parameters, self._tables)
 
+    def with_own_link(self, options: EncodeOptions) -> EncodeOptions:
+        link, others = self.design.link, (options.ratio, options.max_error, options.max_error_uv)
+        if link is None or others != (None, None, None):
+            return options
+        return replace(
+            options,
+            link_kbps=options.link_kbps or link.link_kbps,
+            latency_ms=options.latency_ms or link.latency_ms,
+        )
+
+    def framing(self, options: EncodeOptions) -> Framing:
+        window, link = self.window_samples, self.design.link
+        window_s = window / self.design.fs_hz
+        parity = (link.parity_bytes, link.parity_span) if link else (0, 0)
+        if options.link_kbps is None:
+            packet = 2 * self.channels * window / (options.ratio or self.design.trained_ratio)
+            packet = min(packet, options.max_packet_bytes or packet)
+            packet += Framing(self.chain_windows, 1, *parity).mean_bytes(packet)
+        else:
+            sending_s = min(window_s, (options.latency_ms or math.inf) / 1e3 - window_s)
+            packet = bytes_a_second(options.link_kbps) * sending_s
+        block_s = self.chain_windows * window_s
+        reports = reports_for(self.chain_windows, block_s, self.channels, packet)
+        return Framing(self.chain_windows, reports, *parity)
+
+    def _rate(self, options: EncodeOptions) -> tuple[float, float, float] | None:
+        """Under rate control: the bytes for a sample, the buffer's samples, and the ratio."""
+        window, fs_hz = self.window_samples, self.design.fs_hz
+        buffer = max(rate_control.BUFFER_S * fs_hz, window / 2)
+        if options.link_kbps is None:
+            ratio = options.ratio
+            return None if ratio is None else (2 * self.channels / ratio, buffer, ratio)
+        packet, framing = bytes_a_second(options.link_kbps) * window / fs_hz, self.framing(options)
+        if options.latency_ms is not None:
+            room = queue_bytes(options.link_kbps, options.latency_ms, window / fs_hz, framing)
+            # With no time to send a whole window's bytes, the link must idle.
+            buffer, packet = min(buffer, max(room / packet - 1, 0) * window), min(packet, room)
+        if (payload := packet - framing.mean_bytes(packet)) < LEAST_CAP_BYTES:
+            raise LfpaeError(
+                f"link_kbps={options.link_kbps:g} leaves {packet:.3g} bytes for a window, which "
+                "its framing takes. Raise that, or train a longer model.window."
+            )
+        return packet / window, buffer, 2 * self.channels * window / payload
+
     def control(self, options: EncodeOptions, index: int | None = None) -> np.ndarray:
         """An encoder's first state. `index` overrules the step that the options call for."""
-        cap, bound = check_cap(options.max_packet_bytes), options.max_error
+        cap, bound, rate = (
+            check_cap(options.max_packet_bytes),
+            options.max_error,
+            self._rate(options),
+        )
         if index is None and bound is not None:
             index = _step_for(bound, self.design.bound_steps, floor=0.5)
-        elif index is None and options.ratio is not None:
-            index = _step_for(options.ratio, self.design.ratio_steps)
+        elif index is None and rate is not None:
+            index = _step_for(rate[2], self.design.ratio_steps)
         elif index is None:
             index = int(self.parameters.constants[TRAINED_INDEX])
         bound = bound and min(bound, LARGEST_BOUND)
-        control = encoder.start_control(index, most_isolated(self.channels), cap, bound)
-        if options.ratio is not None:
-            sample_bytes = 2 * self.channels / options.ratio
-            encoder.hold_rate(control, sample_bytes, self.window_samples, self.design.fs_hz)
+        control = rate_control.start_control(index, most_isolated(self.channels), cap, bound)
+        if rate is not None:
+            framed = options.link_kbps is not None
+            rate_control.hold_rate(control, *rate[:2], self.window_samples, framed)
+        if options.work is not None and (rate or cap):
+            control[rate_control.WORK : rate_control.BYTE_WORK + 1] = astuple(options.work)
         return control
 
-    def new_encoder(self, control: np.ndarray) -> Encoder:
-        return Encoder((self.model, self.parameters, self._encoder_tables), control)
+    def new_encoder(self, options: EncodeOptions, index: int | None = None) -> Encoder:
+        constants = self.model, self.parameters, self._encoder_tables
+        return Encoder(constants, self.control(options, index), self.framing(options))
+
+    def start_sending(self, options: EncodeOptions, before: LinkEncoder | None) -> LinkEncoder:
+        encoder, kept = self.new_encoder(options), [rate_control.FILL, rate_control.OWED]
+        encoder.measures = True
+        if isinstance(before, Encoder):
+            encoder.control[kept] = before.control[kept]
+        return encoder
+
+    def start_receiving(self) -> LinkDecoder:
+        decoder = self.new_decoder()
+        unit = float(np.square(self.inverse).sum(0).mean()) * 4**ROW_FRACTION_BITS
+
+        def decode(payload: bytes) -> Window:
+            counts = np.ascontiguousarray(self._decode(decoder, payload, 1)[0])
+            error = (1.0, 0.0) if decoder.block.bound[0] else (unit, 1 / 12)
+            return Window(counts, decoder.block.status & state.FAULTY > 0, *error)
+
+        return decode
 
     def new_decoder(self) -> Decoder:
         return Decoder((self.model, self.parameters, self._tables), self.inverse)
 
     def start_encoding(self, options: EncodeOptions) -> BlockEncoder:
-        return self.new_encoder(self.control(options))
+        return self.new_encoder(options)
 
     def encode_block(self, counts: np.ndarray) -> EncodedBlock:
         return self.start_encoding(EncodeOptions())(counts)
@@ -157,7 +234,7 @@ class LayeredCodec(GraphCodec):
         counts, values, work, size = [], [], decoder.work, len(self.model.scales)
         for window in decoder.read_each(payload, windows):
             plain = (work.coded_rows == 0) & (not decoder.block.status.any())
-            coefficients = decoder.block.components.decoded[size:]
+            coefficients = decoder.block.components.decoded[size : 2 * size]
             parts = (
                 work.decoded[:, : self.channels],
                 coefficients * plain.repeat(self._tables.widths),
@@ -184,7 +261,7 @@ class LayeredCodec(GraphCodec):
         return on_chip.c_coder(self.model, self.parameters, self.control(options))
 
     def coder_counts(self, blocks: Sequence[np.ndarray], bound: int | None) -> CoderCounts:
-        coder = self.new_encoder(self.control(EncodeOptions(max_error=bound)))
+        coder = self.new_encoder(EncodeOptions(max_error=bound))
         return work_counts.coder_counts(self.model, coder, blocks, bound is not None)
 
     def spilled_rows(self, block: EncodedBlock) -> int:
@@ -194,11 +271,24 @@ class LayeredCodec(GraphCodec):
         return sum(int(decoder.work.coded_rows.sum()) for _ in windows)
 
     def describe(self) -> TransformFacts:
-        return {
+        facts: TransformFacts = {
             **transform_facts(super().describe(), self.model, self.design.trained_ratio),
             "target": "RAMAN with extensions",
             "latency_ms": 1e3 * self.window_samples / self.design.fs_hz,
         }
+        if link := self.design.link:
+            facts["link_kbps"], facts["latency_limit_ms"] = link.link_kbps, link.latency_ms
+            facts["parity_bytes"], facts["longest_repair_ms"] = (
+                link.parity_bytes,
+                self._repair_ms(link),
+            )
+        return facts
+
+    def _repair_ms(self, link: Link) -> float:
+        """How long packets of the usual size take to pass through the parity's span."""
+        payload = 2 * self.channels * self.window_samples / self.design.trained_ratio
+        windows = link.parity_span * link.parity_bytes / payload
+        return 1e3 * windows * self.window_samples / self.design.fs_hz
 
     def save(self) -> CodecParts:
         encoder = pack_bundle(asdict(self.design), to_stored(self.model, self.parameters))

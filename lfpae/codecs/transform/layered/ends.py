@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from lfpae.codecs.base import EncodedBlock
+from lfpae.codecs.framing import Framing
 from lfpae.codecs.transform.coefficient_model import CoefficientModel
-from lfpae.codecs.transform.layered import decoder, encoder, state
+from lfpae.codecs.transform.layered import decoder, encoder, rate_control, state
 from lfpae.codecs.transform.layered.offsets import TRACKER_ROWS
 from lfpae.codecs.transform.layered.parameters import Parameters
 from lfpae.entropy.levels import MOST_BYTES_A_LEVEL
@@ -19,10 +20,13 @@ Constants = tuple[CoefficientModel, Parameters, state.Tables]
 
 
 class Encoder:
-    """For one stream. `control` is from `encoder.start_control`."""
+    """For one stream. `control` is from `rate_control.start_control`."""
 
-    def __init__(self, constants: Constants, control: np.ndarray) -> None:
+    def __init__(self, constants: Constants, control: np.ndarray, framing: Framing) -> None:
         model, channels = constants[0], len(constants[1].means)
+        self.control, self.measures = control, False
+        sizes = framing.report_bytes, framing.fixed_bytes
+        self._framing = np.array([list(map(size, range(framing.block_windows))) for size in sizes])
         self._constants, self._state = constants, new_state(reading=False)
         self.block, self.work = state.new_block(model, channels), state.new_work(model, channels)
         tracker = np.zeros((TRACKER_ROWS, channels), np.int32)
@@ -36,21 +40,43 @@ class Encoder:
         """How many binary ones it has coded, in all its attempts."""
         return int(self._state[DECISIONS])
 
-    def __call__(self, counts: np.ndarray, sent_windows: int = 0) -> EncodedBlock:
+    def room(self, place: int, samples: int) -> int | None:
+        control = self.control.copy()
+        control[[rate_control.SIDE_BYTES, rate_control.FIXED_BYTES]] = self._framing[:, place]
+        return (
+            int(rate_control.limits(control, samples)[1]) if control[rate_control.FRAMED] else None
+        )
+
+    def __call__(
+        self, counts: np.ndarray, sent_windows: int = 0, mark_bytes: int = 0
+    ) -> EncodedBlock:
         if not sent_windows:
             self.block.words.fill(0)
         window = len(self.work.rows)
-        windows = np.require(to_windows(counts, window)[sent_windows:], np.int16, ["C", "W"])
+        # A last partial window is mirrored into the one before it, and no further.
+        skipped = max(sent_windows - 1, 0)
+        windows = to_windows(counts[skipped * window :], window)[sent_windows - skipped :]
+        windows = np.require(windows, np.int16, ["C", "W"])
+        framing = self._framing[:, sent_windows : sent_windows + len(windows)].copy()
+        framing[0] += mark_bytes
+        errors = np.empty((len(windows) * self.measures, counts.shape[1]), np.int64)
         if len(self._data) < len(windows) * self._most_bytes:
             self._data = np.empty(len(windows) * self._most_bytes, np.uint8)
         ends = np.zeros(len(windows) + 1, np.int64)
         status = np.empty((len(windows), counts.shape[1]), np.int32)
         coder = self._stream, self._state, self._data, self.block, self.work
         samples = len(counts) - sent_windows * window
-        encoder.encode_windows(*self._constants, *coder, windows, samples, ends, status)
+        encoder.encode_windows(
+            *self._constants, *coder, windows, samples, framing, ends, status, errors
+        )
         data = self._data[: ends[-1]].tobytes()
         packets = tuple(data[a:b] for a, b in pairwise(ends.tolist()))
-        return EncodedBlock(packets, faulty=status & state.FAULTY > 0)
+        return EncodedBlock(
+            packets,
+            faulty=status & state.FAULTY > 0,
+            squared_errors=errors,
+            spare_bytes=rate_control.spare_bytes(self.control),
+        )
 
 
 class Decoder:

@@ -9,6 +9,7 @@ import numpy as np
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, STEP_MANTISSAS, CoefficientModel
 from lfpae.codecs.transform.layered import spatial
 from lfpae.codecs.transform.layered.parameters import ORDINARY_INDEX, ROW_FRACTION_BITS, Parameters
+from lfpae.codecs.transform.layered.rate_control import SCORE_WORK, STEP, TERM_WORK, WORK, WORK_LEFT
 from lfpae.codecs.transform.layered.residual import estimated_bits
 from lfpae.codecs.transform.layered.state import (
     DIRECT,
@@ -24,12 +25,15 @@ from lfpae.entropy.levels import OCTAVE, log_scale, saturate
 from lfpae.jit import at, inline, kernel
 
 _WHOLE_BITS = 12
-_LEAST_UNEXPLAINED = 1 << _WHOLE_BITS - 7
+# Below this, the bases' rounding would pass for a fault, and predictions would not converge.
+_LEAST_UNEXPLAINED = 1 << _WHOLE_BITS - 5
 # A channel is isolated at this many times the median channel's score; less if it was before.
 _OUTLIER, _STILL_OUTLIER = 10, 7
 # And only if its excess comes to this many squared steps.
 _LEAST_SQUARED_STEPS = 12
 MOST_SWEEPS = 6
+# What one prediction costs beside its terms, as so many more.
+_ROW_TERMS = 2
 _SCORE_STEP, _SCORE_BITS = 5, 10
 _LARGEST_RESIDUAL, _LARGEST_SCORE = 2**17, 2**59
 # What a series costs beside its levels: its length and its step.
@@ -144,11 +148,16 @@ def _worst(parameters: Parameters, work: Work, before: np.ndarray, index: int) -
 
 @kernel
 def _predict(
-    model: CoefficientModel, parameters: Parameters, tables: Tables, work: Work, enough: int
+    model: CoefficientModel,
+    parameters: Parameters,
+    tables: Tables,
+    work: Work,
+    enough: int,
+    sweeps: int,
 ) -> None:
     """Replaces the isolated channels, in turn, until each row changes by under `enough`."""
     for row in range(len(tables.bands)):
-        for _ in range(MOST_SWEEPS):
+        for _ in range(sweeps):
             largest = 0
             for c in range(len(work.status)):
                 if not work.status[at(c)]:
@@ -168,6 +177,11 @@ def _predict(
                 break
 
 
+@inline
+def _terms(work: Work) -> int:
+    return work.tally[PREDICTION_TERMS] + _ROW_TERMS * work.tally[PREDICTIONS]
+
+
 @kernel
 def isolate(
     model: CoefficientModel,
@@ -175,20 +189,31 @@ def isolate(
     tables: Tables,
     work: Work,
     before: np.ndarray,
-    index: int,
+    control: np.ndarray,
     most: int,
 ) -> None:
     """Sets `work.status` for up to `most` channels. `before` marks those of the last window."""
     for c in range(len(work.status)):
         work.status[at(c)] = work.finest[at(c)] = 0
+    index, limit = control[STEP], control[WORK]
     judged = max(index, parameters.constants[ORDINARY_INDEX])
-    for _ in range(most):
+    # Under a limit on work, this takes half of it at most.
+    sweep = (len(model.scales) + _ROW_TERMS * len(work.rows)) * control[TERM_WORK]
+    for count in range(1, most + 1):
+        spare = control[WORK_LEFT] - (limit >> 1) - control[SCORE_WORK]
+        if limit and spare < count * sweep:
+            break
         score(model, parameters, tables, work)
+        control[WORK_LEFT] -= control[SCORE_WORK]
         worst = _worst(parameters, work, before, judged)
         if worst < 0:
             break
         work.status[at(worst)] = ISOLATED
-        _predict(model, parameters, tables, work, spatial.step_size(index) >> ROW_FRACTION_BITS)
+        sweeps = min(spare // max(count * sweep, 1), MOST_SWEEPS) if limit else MOST_SWEEPS
+        terms = _terms(work)
+        enough = spatial.step_size(index) >> ROW_FRACTION_BITS
+        _predict(model, parameters, tables, work, enough, sweeps)
+        control[WORK_LEFT] -= (_terms(work) - terms) * control[TERM_WORK]
 
 
 @inline

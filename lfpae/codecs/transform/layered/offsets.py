@@ -25,7 +25,8 @@ def track(parameters: Parameters, tracker: np.ndarray, work: Work, windows: int)
     jump, away = _JUMP * np.int64(parameters.constants[DRIFT]), work.moves
     for c in range(len(away)):
         away[at(c)] = work.rows[0, at(c)] - parameters.means[at(c)] - tracker[SLOW, at(c)]
-    shared, shift = median(away, len(away)), min(bit_length(windows), _SLOWEST_SHIFT)
+    shared = median(away, len(away))
+    shift = min(bit_length(windows), _SLOWEST_SHIFT + spatial.pace(len(work.rows)))
     for c in range(len(away)):
         own = away[at(c)] - shared
         lasts = abs(own) > max(jump, 4 * abs(own - tracker[LAST, at(c)]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lfpae.codecs.graph import CCoder, CGraph
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, CoefficientModel, step_size
-from lfpae.codecs.transform.layered import encoder
+from lfpae.codecs.transform.layered import rate_control as encoder
 from lfpae.codecs.transform.layered.parameters import (
     DRIFT,
     INVERSE,

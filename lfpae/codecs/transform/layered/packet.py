@@ -18,6 +18,7 @@ from lfpae.codecs.transform.layered.parameters import (
     NEIGHBOUR_WEIGHT_BITS,
     NEIGHBOURS,
     ROW_FRACTION_BITS,
+    STEP_CHANGE,
     TRAINED_INDEX,
     Parameters,
 )
@@ -53,6 +54,7 @@ LARGEST_BOUND = 2**16 - 1
 INVERSE_BITS, SAMPLE_FRACTION_BITS = 24, 12
 # Probabilities, in 65,536ths.
 _RARE, _SELDOM, _OFTEN = 1 << 10, 1 << 13, 7 << 13
+_NEAR_STEPS = 6
 # In 16ths of a step: what is added before rounding down, for an isolated channel and in a plane.
 _OWN_ROUNDING, _PLANE_ROUNDING = 7, 6
 # In 16ths of a squared step: what a row of the plane must gain, and what a level costs.
@@ -69,6 +71,22 @@ def _level(value: int, step: int, rounding: int) -> int:
 @inline
 def moved_offset(offset: int, level: int, index: int) -> int:
     return saturate(offset + level * (step_size(index) >> ROW_FRACTION_BITS), 2 * LARGEST_ROW)
+
+
+@kernel
+def _code_step(
+    parameters: Parameters, state: np.ndarray, data: np.ndarray, last: int, index: int
+) -> int:
+    """At most 13 bits, so that an empty packet fits two bytes."""
+    change = index - last
+    if not code_bit(state, data, parameters.constants[STEP_CHANGE] << 12, change != 0):
+        return last
+    if not code_bit(state, data, 3 << 14, abs(change) <= _NEAR_STEPS):
+        return code_raw(state, data, STEP_BITS, index)
+    size = 1
+    while size < _NEAR_STEPS and code_raw(state, data, 1, int(abs(change) > size)):
+        size += 1
+    return last + (size if code_raw(state, data, 1, int(change > 0)) else -size) & EMPTY_STEP
 
 
 @kernel
@@ -205,7 +223,9 @@ def _quantise_rows(
         for c in range(len(status)):
             left = np.int32((rows[at(c)] << ROW_FRACTION_BITS) - decoded[at(c)])
             large |= abs(left) > work.steps[at(c)]
+        large &= work.rows_left[0] > 0
         gain = -_ROW_PRICE
+        work.rows_left[0] -= large
         work.tally[QUANTISED_ROWS] += large
         for c in range(len(status) if large else 0):
             left, step = (rows[at(c)] << ROW_FRACTION_BITS) - decoded[at(c)], work.steps[at(c)]
@@ -314,8 +334,8 @@ def code_packet(
     memory, trained = block.components, parameters.constants[TRAINED_INDEX]
     work.tally[ATTEMPTS] += 1
     start_packet(state, data)
-    index = window_coder.code_step(state, data, trained + memory.counters[1], index)
-    window_coder.start_window(memory)
+    index = _code_step(parameters, state, data, trained + memory.counters[1], index)
+    window_coder.start_window(memory, len(model.scales))
     for row in range(len(work.used)):
         for c in range(work.decoded.shape[1] if work.used[at(row)] else 0):
             work.decoded[at(row), at(c)] = 0

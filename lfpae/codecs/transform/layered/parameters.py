@@ -31,8 +31,9 @@ NEIGHBOURS, NEIGHBOUR_WEIGHT_BITS = 3, 5
     INVERSE,  # from rows back to the DCT's weights
     DRIFT,  # how far a channel's first row usually strays from the median channel's
     ORDINARY_INDEX,  # what is ordinary at this step is no fault at a finer one
+    STEP_CHANGE,  # the probability that a window changes the step, in 16ths
     CONSTANTS,
-) = range(7)
+) = range(8)
 
 
 class Parameters(NamedTuple):
@@ -64,7 +65,8 @@ class Parameters(NamedTuple):
 
 
 TYPES = tuple(map(np.dtype, "i4 i1 i1 u1 i4 u1 u2 u1 i1 i1 u1 u1 u2".split()))  # noqa: SIM905
-_LONGEST_WINDOW = 1000
+SHORTEST_WINDOW, _LONGEST_WINDOW = 2, 1000
+MOST_HISTORY, MOST_BLOCK_WINDOWS = 4, 4096
 
 
 def typed(parameters: Parameters) -> Parameters:
@@ -100,9 +102,12 @@ def most_isolated(channels: int) -> int:
 
 def check(model: CoefficientModel, parameters: Parameters) -> None:
     """Raise ValueError unless the coder, which checks no index itself, is safe with these."""
-    coefficient_model.check(model, 0)
+    coefficient_model.check(model, 0, MOST_HISTORY)
     channels, bands, components = len(parameters.means), len(model.band_rows), len(model.gains)
-    if not 4 <= (window := int(model.band_rows.sum())) <= _LONGEST_WINDOW or not channels:
+    if (
+        not SHORTEST_WINDOW <= (window := int(model.band_rows.sum())) <= _LONGEST_WINDOW
+        or not channels
+    ):
         raise ValueError("its window or its channels are out of range")
     shapes = [(CONSTANTS,), (weight_count(window),), (components, channels), (components,)]
     shapes += (
@@ -120,6 +125,7 @@ def check(model: CoefficientModel, parameters: Parameters) -> None:
     constants, last_step = parameters.constants, EMPTY_STEP - 1
     ranges = {
         "a step": (constants[[TRAINED_INDEX, ORDINARY_INDEX]], 0, last_step),
+        "the probability of a new step": (constants[STEP_CHANGE], 1, 15),
         "the rows' multiplier": (constants[ROW_MULTIPLIER], 1, 2**ops.MULTIPLIER_BITS - 1),
         "the rows' shift": (constants[ROW_SHIFT], 0, ops.MAX_SHIFT),
         "the inverse or the drift": (constants[[INVERSE, DRIFT]], 1, 2**28),

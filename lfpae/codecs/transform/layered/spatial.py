@@ -8,6 +8,7 @@ from lfpae.codecs.transform.layered.state import Tables, Work
 from lfpae.entropy.levels import OCTAVE, saturate
 from lfpae.jit import at, inline
 from lfpae.simd.integers import LANES, load, repeat, store
+from lfpae.simd.words import bit_length
 
 # Of a coefficient, or of a row in 64ths.
 LARGEST_VALUE = 2**29
@@ -20,6 +21,12 @@ _BEFORE_GAIN, _AFTER_GAIN = 7, 6
 def step_size(index: int) -> int:
     index = max(0, min(index, EMPTY_STEP - 1))
     return STEP_MANTISSAS[index & OCTAVE - 1] << (index >> 3)
+
+
+@inline
+def pace(window: int) -> int:
+    """Short windows stretch what is counted in windows by 2 to this power, to last as long."""
+    return max(bit_length(100 // window) - 1, 0)
 
 
 @inline

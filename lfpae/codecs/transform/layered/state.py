@@ -71,6 +71,7 @@ class Work(NamedTuple):
     rows: np.ndarray
     healthy: np.ndarray
     sums: np.ndarray
+    first_row: np.ndarray  # with the offsets
     # For each channel: its status, the finest step that it may have, and its offset's move.
     status: np.ndarray
     finest: np.ndarray
@@ -80,8 +81,9 @@ class Work(NamedTuple):
     # (rows, channels): the reconstruction, in 64ths, and which rows are not all zeros.
     decoded: np.ndarray
     used: np.ndarray
-    # Which rows the residual's plane has.
+    # Which rows the residual's plane has; and how many more the encoder may quantise.
     coded_rows: np.ndarray
+    rows_left: np.ndarray
     levels: np.ndarray
     samples: np.ndarray
     amounts: np.ndarray
@@ -135,6 +137,7 @@ def new_work(model: CoefficientModel, channels: int) -> Work:
         rows=aligned_zeros(plane),
         healthy=aligned_zeros(plane),
         sums=aligned_zeros(len(model.scales)),
+        first_row=aligned_zeros(channels),
         status=aligned_zeros(channels),
         finest=aligned_zeros(channels),
         moves=aligned_zeros(channels),
@@ -142,6 +145,7 @@ def new_work(model: CoefficientModel, channels: int) -> Work:
         decoded=aligned_zeros(plane),
         used=aligned_zeros(window),
         coded_rows=aligned_zeros(window),
+        rows_left=aligned_zeros(1),
         levels=aligned_zeros(plane),
         samples=aligned_zeros(plane),
         amounts=aligned_zeros(max(width, int(model.band_components.max()))),

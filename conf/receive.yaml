@@ -1,0 +1,2 @@
+out: null
+overwrite: false

@@ -1,0 +1,24 @@
+defaults:
+  - _self_
+  - data: default
+
+out: null
+overwrite: false
+# Against 16-bit samples: turns on rate control. A model whose rate is fixed refuses it.
+ratio: null
+# All bytes on the link, in kbit/s, in place of ratio. A model trained for a link keeps to it.
+link_kbps: null
+# From a sample to its decoded value, over that link.
+latency_ms: null
+# No window's payload will be longer. Framing comes on top.
+max_packet_bytes: null
+# No sample will be off by more (in counts, if the gain is unknown); 0 is lossless.
+max_error_uv: null
+# The implant's count of its starts, by which a receiver sees a restart. null: a random one.
+boot: null
+# A simulated link.
+link:
+  bit_error_rate: 0.0 # the probability that each bit of a packet flips, framing included
+  packet_loss: 0.0 # the probability that each packet is lost
+  burst_packets: 1.0 # the mean length of a run of losses; at 1 they are independent
+  seed: 0
