@@ -10,6 +10,8 @@ max_overrun: 0.001
 
 # With a recording, as for `evaluate`.
 ratio: null
+link_kbps: null
+latency_ms: null
 max_packet_bytes: null
 
 model:

@@ -9,4 +9,8 @@ train: null
 codecs: null
 # Against 16-bit samples, for each codec whose rate can be set. Each model's own is added.
 ratios: [5, 10, 20, 50, 100, 200, 400]
+# All bytes on the link, in kbit/s. Each codec is tried on it, and recommended only if it keeps to it.
+link_kbps: null
+# From a sample to its decoded value, over that link. Likewise.
+latency_ms: null
 seed: 0

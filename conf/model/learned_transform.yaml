@@ -5,8 +5,8 @@
 model:
   name: learned_transform
   family: transform
-  window: 100
-  block_windows: 16  # windows between resets of the coder; 1 for a lossy link
+  window: 100  # left at this, latency_ms= may shorten it
+  block_windows: 16  # windows between resets of the coder; left at this, link_kbps= chooses
   band_weights: []  # [[LOW_HZ,HIGH_HZ,WEIGHT],...]: how much more an error counts there
   max_bytes: null  # 16,384 at ratio 200 and up, rising to 76,080 at 50; × (channels/96)² above 96
   activation_bits: 16  # 8 gives the tiny model's design, which has the components alone

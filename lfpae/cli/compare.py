@@ -19,7 +19,7 @@ def _rows(result: CompareResult) -> list[Row]:
 
 
 COMMAND = Command(
-    usage="REC [MODEL...] out=DIR [train=REC] [codecs=[a,b]] [ratios=[50,200]]",
+    usage="REC [MODEL...] out=DIR [train=REC] [codecs=[a,b]] [ratios=[50,200]] [link_kbps=K]",
     description="""\
 Fit the classical codecs on the recording's training part, sweep their rates, and score them and
 the given models on its test part. With train=, they are fitted on that recording, and all of REC

@@ -11,11 +11,12 @@ def _rows(result: CompressResult) -> list[Row]:
 
 
 COMMAND = Command(
-    usage="MODEL REC out=FILE.lfpz [ratio=R] [max_packet_bytes=N] [max_error_uv=E] [embed=false]",
+    usage="MODEL REC out=FILE.lfpz [ratio=R | link_kbps=K | max_error_uv=E] [embed=false]",
     description="""\
 Run the model's integer encoder over a recording. The file holds the decoder, and so opens by
 itself; with embed=false it is smaller, and decompress needs MODEL. ratio= turns on rate control,
-which holds it to 2% over any minute. max_packet_bytes= caps each window's payload.
+which holds it to 2% over any minute; link_kbps= holds all bytes on the link instead.
+max_packet_bytes= caps each window's payload.
 max_error_uv= bounds every sample's error instead, and 0 is lossless.""",
     paths=(2, 2),
     run=lambda given: compress(

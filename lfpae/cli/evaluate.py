@@ -5,7 +5,7 @@ from lfpae.reports.text import evaluation_rows
 from lfpae.workflows.evaluate import evaluate
 
 COMMAND = Command(
-    usage="MODEL REC [ratio=R] [max_packet_bytes=N] [max_error_uv=E] [link.packet_loss=P]",
+    usage="MODEL REC [ratio=R | link_kbps=K | max_error_uv=E] [link.packet_loss=P]",
     description="""\
 Encode all of a recording, decode those bytes, and report fidelity and rate. Nothing is written.
 Give it a recording that the model was not trained on. interval_s= adds the score over time,

@@ -15,12 +15,15 @@ def _rows(result: TrainResult) -> list[Row]:
 
 
 COMMAND = Command(
-    usage="REC... out=MODEL [model=NAME] [init=MODEL] [ratio=R] [seed=0]",
+    usage="REC... out=MODEL [model=NAME] [init=MODEL] [ratio=R | link_kbps=K [latency_ms=L]]",
     description="""\
 Split each recording in time, train on the first part, and score the integer encoder on the last.
 If a run is interrupted, the same command resumes it from MODEL.checkpoints; resume=false starts
 afresh. trainer.max_steps=N caps each stage, for a quick run. init= starts from another model, and
 data.fraction=[1,0.05] trains on all of one recording's training part and 5% of another's.
+
+link_kbps= counts all bytes on the link; latency_ms= is from a sample to its decoded value.
+link.expected_loss= adds parity within that rate. REC may be a .lfpz that crossed the link.
 
 For a network of your own: model=custom model.encoder._target_=my.Encoder
 model.decoder._target_=my.Decoder. Like those two, optimizer, scheduler, logger and callbacks each

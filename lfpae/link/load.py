@@ -15,22 +15,24 @@ class LinkLoad:
     """The sizes are those of `StreamEncoder`'s packets, without the work of writing them."""
 
     def __init__(self, codec: Codec, options: EncodeOptions, fs_hz: float) -> None:
-        self._codec, self._options, self._fs_hz = codec, options, fs_hz
+        self._codec, self._fs_hz = codec, fs_hz
         self._framing = codec.framing(options) if isinstance(codec, LinkCodec) else None
         self._sizes, self._samples = array("I"), array("I")
         self._closing_bytes = 0
 
-    def add(self, block: EncodedBlock, samples: int) -> None:
+    def add(self, block: EncodedBlock, samples: int) -> list[int]:
+        """Gives the sizes of its packets."""
         framing, window, count = self._framing, self._codec.window_samples, len(block.packets)
         # A codec for files has one payload for a whole block.
         last = samples - (count - 1) * window
         self._samples.extend([*[window] * (count - 1), last])
         if framing is None:
             self._sizes.extend(framed_bytes(len(payload)) for payload in block.packets)
-            return
+            return self._sizes[-count:].tolist()
         marks = [*[0] * (count - 1), partial_window_bytes(window, last)]
         self._sizes.extend(map(framing.packet_bytes, range(count), map(len, block.packets), marks))
         self._closing_bytes = framing.empty_bytes * framing.closing_packets(block.spare_bytes)
+        return self._sizes[-count:].tolist()
 
     @property
     def total_bytes(self) -> int:
@@ -40,9 +42,9 @@ class LinkLoad:
     def kbps(self) -> float:
         return self.total_bytes * self._fs_hz / sum(self._samples) / bytes_a_second(1)
 
-    def worst_latency_ms(self) -> float:
-        """Over a radio of `link_kbps`, or else of the packets' mean rate."""
-        sending = np.array(self._sizes) / bytes_a_second(self._options.link_kbps or self.kbps)
+    def worst_latency_ms(self, link_kbps: float | None) -> float:
+        """Over a radio of this rate, or else of the packets' mean rate."""
+        sending = np.array(self._sizes) / bytes_a_second(link_kbps or self.kbps)
         lengths = np.array(self._samples) / self._fs_hz
         ready, busy = np.cumsum(lengths), np.cumsum(sending)
         done = busy + np.maximum.accumulate(ready - busy + sending)

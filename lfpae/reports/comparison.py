@@ -78,6 +78,7 @@ def by_codec(results: Sequence[Facts]) -> dict[str, list[Facts]]:
 
 def ranking(results: Sequence[Facts], bits_per_sample: float) -> list[dict[str, object]]:
     """The best that each codec does within a budget, by SNDR. Of exact ones, the smallest wins."""
+    results = [result for result in results if result.get("link_met") is not False]
     offers = [
         offer for own in by_codec(results).values() for offer in _offers(own, bits_per_sample)
     ]
@@ -92,6 +93,22 @@ def advice(results: Sequence[Facts], bits_per_sample: float) -> dict[str, object
     return {
         "bits_per_sample": bits_per_sample,
         "ratio": 16 / bits_per_sample,
+        "implantable": next((offer for offer in ranked if offer["implantable"]), None),
+        "any": next(iter(ranked), None),
+    }
+
+
+def link_advice(
+    results: Sequence[Facts], link_kbps: float | None, latency_ms: float | None
+) -> dict[str, object]:
+    """The best of the measured points that keep to a link."""
+    kept = (
+        _offer(r) | {"worst_latency_ms": r["worst_latency_ms"]} for r in results if r["link_met"]
+    )
+    ranked = sorted(kept, key=_merit, reverse=True)
+    return {
+        "link_kbps": link_kbps,
+        "latency_ms": latency_ms,
         "implantable": next((offer for offer in ranked if offer["implantable"]), None),
         "any": next(iter(ranked), None),
     }

@@ -30,6 +30,7 @@ def comparison_page(comparison: Comparison) -> str:
         "score": text.score,
         "kind": text.kind,
         "skipped_name": text.skipped_name,
+        "link_limits": text.link_limits,
         "size": _size,
         "span": _span,
     }

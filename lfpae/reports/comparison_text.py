@@ -10,6 +10,7 @@ _CSV_KEYS = (
     *("encoder_memory_bytes", "encoder_ops_per_sample", "encode_samples_per_s"),
     *("decode_samples_per_s", "classifier_accuracy", "recording", "synthetic"),
 )
+_LINK_KEYS = ("worst_latency_ms", "link_met")
 
 
 def score(result: Facts, key: str) -> str:
@@ -57,7 +58,18 @@ def advice_rows(facts: Facts) -> list[Row]:
         kbps = entry["bits_per_sample"] * facts["channels"] * facts["fs"] / 1000
         picks = named(entry["implantable"]), named(entry["any"])
         table.append([figure(entry["ratio"]), figure(kbps), *picks])
-    return table_rows("Best", table) if facts["advice"] else []
+    rows = table_rows("Best", table) if facts["advice"] else []
+    if link := facts.get("link"):
+        picks = named(link["implantable"]), named(link["any"])
+        rows.append(
+            ("On your link", f"{link_limits(link)}: {picks[0]} for an implant, {picks[1]} of all")
+        )
+    return rows
+
+
+def link_limits(link: Facts) -> str:
+    within = "" if link["latency_ms"] is None else f" within {link['latency_ms']:g} ms"
+    return f"{link['link_kbps']:g} kbit/s{within}"
 
 
 def skipped_name(entry: Facts) -> str:
@@ -67,8 +79,11 @@ def skipped_name(entry: Facts) -> str:
 
 def results_csv(facts: Facts) -> str:
     bands = [f"sndr_db_{low:g}_to_{high:g}_hz" for low, high in facts["bands_hz"]]
-    rows = ([*(r[key] for key in _CSV_KEYS), *r["band_sndr_db"]] for r in facts["results"])
-    return as_csv([*_CSV_KEYS, *bands], rows)
+    rows = (
+        [*(r[key] for key in _CSV_KEYS), *r["band_sndr_db"], *(r[key] for key in _LINK_KEYS)]
+        for r in facts["results"]
+    )
+    return as_csv([*_CSV_KEYS, *bands, *_LINK_KEYS], rows)
 
 
 def channels_csv(facts: Facts) -> str:

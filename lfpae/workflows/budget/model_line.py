@@ -6,14 +6,17 @@ from typing import Annotated, Any, cast
 import numpy as np
 
 from lfpae import checks
-from lfpae.codecs.base import encode_options
+from lfpae.codecs.base import Codec, EncodeOptions, encode_options
 from lfpae.codecs.graph import GraphCodec
+from lfpae.codecs.limits import options_for
+from lfpae.codecs.linked import LinkCodec
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.hardware.budget.constants import Constants
 from lfpae.hardware.budget.front_end import FrontEndPower
 from lfpae.hardware.budget.signals import Signal
 from lfpae.hardware.budget.spread import Drawn, Fixed, Peak, Spread, Unknown
+from lfpae.link.load import LinkLoad
 from lfpae.link.packet import framed_bytes
 from lfpae.recordings.conditioning import is_broadband
 from lfpae.recordings.recording import Recording
@@ -82,7 +85,10 @@ def model_line(
     return ModelLine(signal, facts, tuple(notes))
 
 
-def _sent_bytes(payload_bytes: int, framing: bool) -> int:
+def _sent_bytes(codec: Codec, payload_bytes: int, framing: bool) -> int:
+    """The longest payload is most often a block's first."""
+    if framing and isinstance(codec, LinkCodec):
+        return codec.framing(codec.with_own_link(EncodeOptions())).packet_bytes(0, payload_bytes)
     return framed_bytes(payload_bytes) if framing else payload_bytes
 
 
@@ -101,7 +107,7 @@ def _stored_rate(model: Model, framing: bool) -> tuple[Spread, str, bool]:
         return Fixed(mean_bps), *subject
     # Older manifests lack the largest packet, and a test part of a window or two shows no peak.
     windows_hz = model.signal.fs_hz / model.codec.window_samples
-    peak_bps = 8 * _sent_bytes(largest, framing) * windows_hz if largest else 0
+    peak_bps = 8 * _sent_bytes(model.codec, largest, framing) * windows_hz if largest else 0
     return Peak(mean_bps, peak_bps) if peak_bps > mean_bps else Unknown(mean_bps), *subject
 
 
@@ -112,9 +118,10 @@ def _measured_rate(
     buffered, total_bytes = sending.buffer_windows, 0
     # A segment's last window may be short of samples, which is no part of the spread.
     full_window_bytes: list[int] = []
-    options = encode_options(settings)
+    options = options_for(encode_options(settings), model.codec, recording)
+    load = LinkLoad(model.codec, options, recording.fs_hz)
     for counts, block in encoded_blocks(model.codec, recording, options, "Measuring"):
-        sizes = [_sent_bytes(len(packet), sending.framing) for packet in block.packets]
+        sizes = load.add(block, len(counts)) if sending.framing else list(map(len, block.packets))
         total_bytes += sum(sizes)
         full_window_bytes += sizes[: len(counts) // model.codec.window_samples]
     mean_bps = 8 * total_bytes * recording.fs_hz / recording.samples

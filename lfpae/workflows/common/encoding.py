@@ -101,9 +101,13 @@ def encode_recording(
     label: str,
     file: BinaryIO | None = None,
     on_block: Callable[[np.ndarray, bytes], None] | None = None,
+    link: EncodeOptions | None = None,
 ) -> Encoding:
-    """Write a .lfpz to `file`, or only count its bytes. `on_block` sees counts and payload."""
-    codec, info = model.codec, recording.info
+    """Write a .lfpz to `file`, or only count its bytes. `on_block` sees counts and payload.
+
+    The packets are judged against `link`, if that is another than the one in `options`.
+    """
+    codec, info, link = model.codec, recording.info, link or options
     if codec.lossless and recording.rounded:
         raise LfpaeError(
             f"{recording.name} does not fit 16-bit counts exactly, so {model.name} cannot keep it "
@@ -153,8 +157,8 @@ def encode_recording(
         )
     latency_samples = (1 + codec.lookahead_windows) * codec.window_samples
     complaint = None if watch is None else watch.complaint()
-    worst_latency_ms = load.worst_latency_ms() if totals["packets"] else None
-    overload = _overload(options, load, worst_latency_ms) if worst_latency_ms else None
+    worst_latency_ms = load.worst_latency_ms(link.link_kbps) if totals["packets"] else None
+    overload = _overload(link, load, worst_latency_ms) if worst_latency_ms else None
     embedded_bytes = len(model.parts.encoder) + len(model.parts.decoder) if embed else 0
     return Encoding(
         model=model.name,
@@ -181,9 +185,9 @@ def encode_recording(
         ratio_met=None if watch is None else complaint is None,
         max_error_counts=options.max_error,
         faulty_channels=by_name(info.channel_names, faulty / max(totals["packets"], 1)),
-        link_kbps=options.link_kbps,
-        latency_limit_ms=options.latency_ms,
-        link_met=None if options.link_kbps is None else overload is None,
+        link_kbps=link.link_kbps,
+        latency_limit_ms=link.latency_ms,
+        link_met=None if link.link_kbps is None else overload is None,
         worst_latency_ms=worst_latency_ms,
     )
 

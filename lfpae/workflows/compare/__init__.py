@@ -58,22 +58,29 @@ def compare(
     train: RecordingLike | None = None,
     codecs: Sequence[str] | None = None,
     ratios: Sequence[float] | None = None,
+    link_kbps: float | None = None,
+    latency_ms: float | None = None,
     overwrite: bool = False,
     settings: Overrides | None = None,
 ) -> CompareResult:
     """Score `models`, which may be [], and the baselines on one test part, and write the report.
 
     The baselines are fitted on the recording's training part. With `train` they are fitted on
-    that one's, and all of `recording` is the test part.
+    that one's, and all of `recording` is the test part. With `link_kbps`, each codec is also tried
+    on that link, and only what keeps to it and to `latency_ms` is recommended.
     """
+    limits = {"link_kbps": link_kbps, "latency_ms": latency_ms}
     chosen = compose_settings(
-        "compare", settings, codecs=codecs, ratios=ratios, overwrite=overwrite
+        "compare", settings, codecs=codecs, ratios=ratios, **limits, overwrite=overwrite
     )
     path, overwrite = Path(out), chosen["overwrite"]
     train = train if chosen["train"] is None else str(chosen["train"])
     given: list[Any] = list(models) if isinstance(models, list | tuple) else [models]
     rivals, asked = baselines(chosen["codecs"]), checked_ratios(chosen["ratios"])
     seed = checks.whole(chosen["seed"], "seed", 0, 2**32 - 1)
+    link = encode_options(chosen)
+    if link.latency_ms is not None and link.link_kbps is None:
+        raise LfpaeError("latency_ms= includes the time on the radio. Give link_kbps= too.")
     if not given and not rivals:
         raise LfpaeError("There is nothing to compare. Give a model, or leave out codecs=[].")
     refuse_overwriting_input(path, paths_among(recording, train, *given))
@@ -83,7 +90,7 @@ def compare(
 
     with atomic_folder(path, overwrite, _MARKER, _SIGNATURE) as folder, ExitStack() as spools:
         test = spools.enter_context(spooled(parts.split.test, folder))
-        contest = Contest(Bench(test, seed), asked)
+        contest = Contest(Bench(test, seed, link if link.link_kbps else None), asked)
         contest.score_models(named)
         if rivals:
             fitting = (spools.enter_context(spooled(part, folder)) for part in parts.split[:2])

@@ -10,18 +10,19 @@ from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError, MissingLibraryError
 from lfpae.progress import log
 from lfpae.recordings.split import Split
-from lfpae.reports.comparison import QUOTED, Comparison, Point, advice
+from lfpae.reports.comparison import QUOTED, Comparison, Point, advice, link_advice
 from lfpae.settings import Settings
 from lfpae.workflows.common.signal_facts import signal_facts
 from lfpae.workflows.compare.inputs import Parts, quietly
 from lfpae.workflows.compare.measure import Bench
-from lfpae.workflows.compare.rivals import Baseline, fit_baseline
+from lfpae.workflows.compare.rivals import Baseline, fit_baseline, link_ratio
 
 FORMAT = "lfpae-comparison"
 # A ratio this near to a model's own would only repeat its point.
 _SAME_RATIO = 0.1
 # Two models' own ratios this near are met at once.
 _SAME_OWN_RATIO = 0.015
+_LINK_MARGIN = 1.15
 
 
 class Contest:
@@ -41,8 +42,13 @@ class Contest:
             point = self._try(identity, partial(self.bench.measure, model, EncodeOptions()))
             if point is not None and not point.facts["lossless"] and point.facts["ratio"]:
                 self._own_ratios.append(point.facts["ratio"])
-                if _has_rate_control(model):
+                if model.codec.controls_rate:
                     swept[name] = point.facts["ratio"]
+            if (link := self.bench.link) and model.codec.controls_rate:
+                identity = _identity(name, given=True) | {
+                    "variant": f"link_kbps={link.link_kbps:g}"
+                }
+                self._try(identity, partial(self.bench.measure, model, link))
         for name, own in swept.items():
             log.info("Sweeping the rate of %s.", name)
             for ratio in self._ratios():
@@ -59,11 +65,23 @@ class Contest:
         for number, rival in enumerate(rivals, 1):
             log.info("Fitting and scoring %s (%d of %d).", rival.name, number, len(rivals))
             ratios: Sequence[float | None] = self._ratios() if rival.by_ratio else [None]
+            if rival.by_ratio and self.bench.link is not None:
+                ratios = sorted([*self._ratios(), *self._link_ratios(rival, split)])
             if not ratios:
                 self._skip(_identity(rival.name), LfpaeError("It needs a rate. Set ratios=."))
             for overrides in rival.variants:
                 for ratio in ratios:
                     self._try(_identity(rival.name, overrides=overrides, ratio=ratio), measure)
+
+    def _link_ratios(self, rival: Baseline, split: Split) -> list[float]:
+        """A baseline's step is fixed, so a second ratio leaves room for a louder test part."""
+        assert self.bench.link is not None
+        try:
+            ratio = link_ratio(rival.name, self.bench.link.link_kbps, split.train)
+        except LfpaeError as error:
+            self._skip(_identity(rival.name), error)
+            return []
+        return [float(f"{ratio * margin:.4g}") for margin in (1, _LINK_MARGIN)]
 
     def _ratios(self) -> list[float]:
         """Each model's own, so that all meet at equal bits, and those asked for."""
@@ -118,6 +136,9 @@ class Contest:
             "notes": list(test.notes),
             "warnings": list(parts.warnings),
             "advice": [advice(results, bits) for bits in budgets],
+            "link": link_advice(results, bench.link.link_kbps, bench.link.latency_ms)
+            if bench.link
+            else None,
             "bands_hz": [list(band) for band in bench.spectra.bands],
             "classifier": bench.classifier_facts(),
             "results": results,
@@ -156,11 +177,3 @@ def _identity(
         "settings": list(overrides),
         "asked_ratio": ratio,
     }
-
-
-def _has_rate_control(model: Model) -> bool:
-    try:
-        model.codec.start_encoding(EncodeOptions(ratio=100))
-    except LfpaeError:
-        return False
-    return True

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lfpae.codecs.base import Codec, CodecFacts, EncodeOptions
+from lfpae.codecs.limits import options_for
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.metrics.classifier import FOLDS, REPEATS, label_accuracy, usable_trials
@@ -27,8 +28,8 @@ _TRACE_SECONDS, _MOST_TRACE_SAMPLES = 2, 1000
 class Bench:
     """The test part, and what is known of it before any codec."""
 
-    def __init__(self, test: Recording, seed: int) -> None:
-        self.test, self._seed = test, seed
+    def __init__(self, test: Recording, seed: int, link: EncodeOptions | None = None) -> None:
+        self.test, self._seed, self.link = test, seed, link
         trace_samples = min(math.ceil(_TRACE_SECONDS * test.fs_hz), _MOST_TRACE_SAMPLES)
         self.trace = next(test.chunks(trace_samples)).copy()
         spectra = self._new_spectra()
@@ -55,6 +56,7 @@ class Bench:
 
     def measure(self, model: Model, options: EncodeOptions, identity: dict[str, Any]) -> Point:
         codec, test = model.codec, self.test
+        options = options_for(options, codec, test)
         scores, spectra = ScoreAccumulator(test.info.channel_names), self._new_spectra()
         trace, originals = self.trace[:0], unrounded(test).chunks(codec.block_samples)
         decode_s = aside_s = 0.0
@@ -76,7 +78,13 @@ class Bench:
         codec.decode_block(codec.start_encoding(options)(first).payload, len(first))
         start = _cpu_seconds()
         encoding = encode_recording(
-            model, test, options, embed=True, label=identity["codec"], on_block=on_block
+            model,
+            test,
+            options,
+            embed=True,
+            label=identity["codec"],
+            on_block=on_block,
+            link=self.link,
         )
         encode_s = _cpu_seconds() - start - aside_s
 

@@ -13,8 +13,10 @@ from lfpae.codecs.fitting import FitJob
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
 from lfpae.families import family_of
+from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import Split
 from lfpae.settings import Settings, compose_settings, config_file, group_choices
+from lfpae.workflows.common.link_ratio import for_the_fit
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,11 @@ def fit_baseline(
         job = FitJob(split.train, split.validation, settings, Path(folder))
         fitted = family_of(settings).run(job)
     return Model(None, {"name": name}, fitted.codec.save(), split.train.info)
+
+
+def link_ratio(name: str, link_kbps: float | None, recording: Recording) -> float:
+    """The one at which its packets fill the link."""
+    return for_the_fit(_settings(name, ()) | {"link_kbps": link_kbps}, recording)["ratio"]
 
 
 @lru_cache(maxsize=1)  # Composing takes longer than some fits, and a sweep repeats it.

@@ -22,7 +22,7 @@ BUFFER_S = 0.019 * 60
 _REST = ONE // 4
 _REPAYMENT_SHIFT = 3
 
-# The fields of an encoder's control. Those down to BYTE_WORK are fixed, and 0 where they do not apply.
+# The fields of an encoder's control. Those down to BYTE_WORK are fixed, and 0 if unused.
 (
     ALLOWANCE,  # bytes for a sample of all channels, with twice the bits of fraction
     CAPACITY,
