@@ -1,6 +1,8 @@
 import os
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -65,3 +67,32 @@ def tiny_lfpz(tmp_path_factory, tiny_model, synthetic_npy):
     """`synthetic_npy` compressed by `tiny_model`, with the decoder embedded."""
     path = tmp_path_factory.mktemp("compressed") / "tiny.lfpz"
     return lfpae.compress(tiny_model, synthetic_npy, path).path
+
+
+@pytest.fixture(scope="session")
+def signal():
+    """16 s of 8 channels at 1 kS/s."""
+    recording = lfpae.synthetic_recording(seconds=16, channels=8, fs_hz=1000, seed=2)
+    return recording.segments[0].read(0, recording.samples)
+
+
+@pytest.fixture(scope="session")
+def link_models(tmp_path_factory, signal):
+    """For a share of packets to expect to lose: two models that can share a stream."""
+
+    @cache
+    def trained(loss):
+        quick = {"trainer.max_steps": 1}
+        folder = tmp_path_factory.mktemp("link")
+        settings = quick | {
+            "link.expected_loss": loss,
+            "model.window": 20,
+            "model.block_windows": 6,
+        }
+        first = lfpae.train(
+            lfpae.open_recording(signal, fs=1000), folder / "a", link_kbps=24, settings=settings
+        ).model
+        other = lfpae.open_recording(np.ascontiguousarray(signal[:, ::-1] // 2), fs=1000)
+        return first, lfpae.train(other, folder / "b", init=first, settings=quick).model
+
+    return trained

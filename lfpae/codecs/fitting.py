@@ -37,6 +37,8 @@ class FitJob:
     start: StoredModel | None = None
     # The torch modules that a program gave as "encoder" and "decoder".
     modules: dict[str, object] = field(default_factory=dict)
+    # If the recording was decoded from what `start` wrote: at this ratio.
+    sent_ratio: float | None = None
 
 
 class FamilySettings:

@@ -28,14 +28,13 @@ def assert_right(spans, expected):
             np.testing.assert_allclose(span.counts, expected[span.start : span.stop], atol=1)
 
 
-@pytest.fixture(scope="module", params=["layered", "looks ahead"])
-def link(request, tmp_path_factory, transform_model, synthetic_npy):
-    """The model, the packets of four blocks, and what they decode to."""
-    model, counts = lfpae.load_model(transform_model), np.load(synthetic_npy)[:2800]
-    if request.param == "looks ahead":
-        quick = ["trainer.max_steps=0", "model.block_windows=7", "model.activation_bits=8"]
-        folder = tmp_path_factory.mktemp("link") / "model"
-        model = lfpae.train(synthetic_npy, folder, ratio=30, settings=quick).model
+@pytest.fixture(scope="module", params=[False, True], ids=["at once", "looks ahead"])
+def link(request, tmp_path_factory, synthetic_npy):
+    """A model that writes version 1, the packets of four blocks, and what they decode to."""
+    quick = ["trainer.max_steps=0", "model.block_windows=7", "model.activation_bits=8"]
+    folder, counts = tmp_path_factory.mktemp("link") / "model", np.load(synthetic_npy)[:2800]
+    settings = [*quick, f"model.lookahead={request.param}"]
+    model = lfpae.train(synthetic_npy, folder, ratio=30, settings=settings).model
     packets = encoded(model, counts)
     spans = received(StreamDecoder(model), packets)
     return model, packets, np.concatenate([span.counts for span in spans])
@@ -64,8 +63,8 @@ def test_a_stream_equals_a_file(request, tmp_path, synthetic_npy, name, options,
     file = lfpae.compress(model, recording, tmp_path / "x.lfpz", **options).path
     with LfpzReader(file) as reader:
         written = b"".join(block.payload for block in reader.blocks())
-    assert b"".join(parse_packet(packet)[1] for packet in packets) == written
     spans = received(StreamDecoder(model), packets, samples)
+    assert b"".join(span.payload for span in spans) == written
     expected = np.load(lfpae.decompress(file, tmp_path / "x.npy").path)
     np.testing.assert_allclose(
         np.concatenate([s.counts for s in spans])[:samples], expected, atol=1
@@ -123,7 +122,7 @@ def test_an_autoencoder_loses_only_the_window(tiny_model, synthetic_npy):
 def test_sequence_numbers_wrap_with_a_block(link, synthetic_npy):
     model, _, expected = link
     encoder, first = StreamEncoder(model), 65534 - 14
-    encoder.samples, encoder._sent_windows = 100 * first, first  # as if 55 minutes had passed
+    encoder.samples, encoder._sender.window = 100 * first, first  # as if 55 minutes had passed
     packets = encoder.push(np.load(synthetic_npy)[:2800])
     assert [parse_packet(packet)[0] for packet in packets[12:16]] == [65532, 65533, 0, 1]
     spans = received(StreamDecoder(model), packets[:13] + packets[14:] + packets[12:13])
@@ -144,6 +143,16 @@ def test_a_long_silence_is_told_from_a_stray_packet(link):
     )
     spans = received(StreamDecoder(model), packets[:7] + later)
     assert missing_windows(spans) == list(range(7, 42000)) and spans[-1].stop == 4200700
+
+
+def test_a_restart_begins_a_segment_and_stale_packets_invent_no_gap(link, synthetic_npy):
+    model, packets, expected = link
+    again, decoder = encoded(model, np.load(synthetic_npy)[3000:7000]), StreamDecoder(model)
+    arrived = [*packets, *packets[:2], *again[:9], *packets[20:22], *again[9:]]
+    spans = [span for packet in arrived for span in decoder.push(packet)] + decoder.flush()
+    assert [max(s.stop for s in spans if s.segment == n) for n in (0, 1)] == [2800, 4000]
+    assert not missing_windows(spans) and decoder.late_packets == 4
+    assert_right([span for span in spans if span.segment == 0], expected)
 
 
 def test_mistakes(link):

@@ -20,11 +20,13 @@ USUAL_WINDOW, USUAL_BLOCK_WINDOWS = 100, 16
 # Of the latency. As much again goes to sending the packet, and the rest to the queue.
 _WINDOW_SHARE = 0.44
 _LONGEST_BLOCK_S = 8
-_LONGEST_REPAIR_WINDOWS = 40
+_LONGEST_REPAIR_WINDOWS = 64
 # What is assumed of an LFP: its error over its variance at so many bits a sample; the power of the
 # rate by which that falls; and what a block's start costs, in packets of the usual window.
-_USUAL_ERROR, _USUAL_BITS, _SLOPE, _RESET_PACKETS = 0.003, 0.09, 1.6, 0.7
-_SIMULATED_BURSTS = 4000
+_USUAL_ERROR, _USUAL_BITS, _SLOPE, _RESET_PACKETS = 0.003, 0.09, 1.8, 0.7
+_SIMULATED_BURSTS = 20_000
+# The plan is for the best mean of the SNDRs of stretches this long.
+_SCORED_S = 60
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def plan_link(
     if loss.expected_loss and block == USUAL_BLOCK_WINDOWS:
         blocks = sorted({max(2 * longest >> halvings, 1) for halvings in range(8)})
         blocks = [each for each in blocks if each <= MOST_BLOCK_WINDOWS]
-    shares = np.arange(0, 0.55, 0.025) if loss.expected_loss else [0]
+    shares = np.arange(0, 0.55, 0.02) if loss.expected_loss else [0]
     best: tuple[float, Framing, float] | None = None
     for parity in sorted({min(round(share * packet), MOST_PARITY_BYTES) for share in shares}):
         symbols = (packet - parity) / parity + 0.5 if parity else 0
@@ -107,9 +109,10 @@ def plan_link(
                 continue
             useful = payload / (1 + _RESET_PACKETS * shortness / windows)
             error = _USUAL_ERROR * (8 * useful / (channels * window) / _USUAL_BITS) ** -_SLOPE
-            error += min(lost + failures * (windows - 1) / 2, 1)
-            if best is None or error < best[0]:
-                best = error, framing, payload
+            missing = lost + failures * (windows - 1) / 2
+            cost = _mean_log_error(error, missing, failures * _SCORED_S / window_s)
+            if best is None or cost < best[0]:
+                best = cost, framing, payload
     if best is None:
         raise LfpaeError(
             f"link_kbps={link_kbps:g} leaves {packet:.3g} bytes for a window of {window} samples, "
@@ -118,6 +121,15 @@ def plan_link(
     _, framing, payload = best
     link = Link(link_kbps, latency_ms, framing.parity_bytes, framing.parity_span)
     return LinkPlan(link, window, framing.block_windows, 2 * channels * window / payload)
+
+
+def _mean_log_error(error: float, missing: float, failures: float) -> float:
+    """Over stretches with so many `failures` on average, which leave this share `missing`."""
+    if not 0 < failures < 20:
+        return math.log(error + min(missing, 1))
+    counts = np.arange(64)
+    chances = np.exp(-failures) * np.cumprod(np.r_[1, failures / counts[1:]])
+    return float(chances @ np.log(error + np.minimum(counts * missing / failures, 1)))
 
 
 def _window_for(latency_samples: float) -> int:

@@ -13,7 +13,7 @@ from lfpae.progress import log
 from lfpae.recordings.recording import size_factor
 from lfpae.training.scoring import codec_sndr_db
 from lfpae.training.stages import Stages
-from lfpae.training.transform import tuning
+from lfpae.training.transform import restoration, tuning
 from lfpae.training.transform.design import Design, take_sample
 from lfpae.training.transform.layered import LayeredDesign
 from lfpae.training.transform.network import LearnedTransform
@@ -91,6 +91,8 @@ def fit(job: FitJob, settings: TransformSettings) -> Fitted:
         )
     # They would take the bases, the 8-bit ranges and the bits from the signal.
     stages.train = stages.train.without_artefacts(options.window)
+    if job.start is not None and job.sent_ratio is not None:
+        stages.train = restoration.restored(stages.train, job.start, job.sent_ratio, options.window)
 
     if options.link is not None:
         log.info(

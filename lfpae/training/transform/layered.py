@@ -17,7 +17,7 @@ from lfpae.entropy.levels import OCTAVE
 from lfpae.integer import ops
 from lfpae.recordings.recording import size_factor
 from lfpae.training.layers import ChannelScaling
-from lfpae.training.transform import rounding, tuning
+from lfpae.training.transform import restoration, rounding, tuning
 from lfpae.training.transform.design import Design, Sample
 from lfpae.training.transform.neighbours import fit_neighbours
 from lfpae.training.transform.network import LearnedTransform, SpatialBasis
@@ -182,7 +182,10 @@ class LayeredDesign(Design):
         ratios = sorted((raw_bits / (bits[index] * scale), index) for index in others)
         bounds = [(bound, self._cheapest_step(codec, bound)) for bound in _BOUNDS]
         design = replace(codec.design, ratio_steps=tuple(ratios), bound_steps=tuple(bounds))
-        return Fitted(LayeredCodec(codec.model, codec.parameters, design))
+        return Fitted(
+            LayeredCodec(codec.model, codec.parameters, design),
+            restoration.to_weights(self.sample.covariances),
+        )
 
     def _cheapest_step(self, codec: LayeredCodec, bound: int) -> int:
         """Under this error bound. The cost can have two minima, so a scan precedes the descent."""

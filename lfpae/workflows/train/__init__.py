@@ -32,6 +32,7 @@ from lfpae.workflows.common.link_ratio import for_the_fit
 from lfpae.workflows.common.provenance import model_record, source_record
 from lfpae.workflows.evaluate import EvaluateResult, score_model
 from lfpae.workflows.train.checkpoints import work_folder
+from lfpae.workflows.train.received import sent_ratio
 from lfpae.workflows.train.splits import joined_split, open_alike, training_splits
 from lfpae.workflows.train.warm_start import (
     refuse_other_channels,
@@ -159,7 +160,13 @@ def train_model(
             *(part.samples / signal.fs_hz for part in (training, validation, test)),
         )
         job = FitJob(
-            training, validation, for_the_fit(settings, training), folder, plan.start, modules or {}
+            training,
+            validation,
+            for_the_fit(settings, training),
+            folder,
+            plan.start,
+            modules or {},
+            sent_ratio(sources, plan.init),
         )
         family = family_of(settings)
         fitted = fit_on_devices(family.fit, job, family.settings_for(job))
