@@ -1,7 +1,7 @@
 """The default codec on a radio: python -m experiments.link
 
-Models are trained on ecog64-train and scored on ecog64-test. The link, the drift and the stimulation
-are simulated. It also draws docs/latency.png.
+Models are trained on ecog64-train and scored on ecog64-test. The link, the drift and the
+stimulation are simulated. It also draws docs/latency.png.
 """
 
 from statistics import fmean

@@ -66,3 +66,11 @@ def test_a_codec_takes_a_file_a_config_and_a_table_entry(synthetic_npy, tmp_path
     with (tmp_path / "lfpae/families.py").open("a") as table:
         table.write(f"from lfpae.codecs.classical import top_byte\n{entry}")
     subprocess.run([sys.executable, "-c", USE_THE_CODEC, synthetic_npy], cwd=tmp_path, check=True)
+
+
+def test_the_implant_reaches_its_first_update(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", text_of("docs/guides/implant.md"), re.DOTALL):
+        exec(code, names)
+    assert names["spans"][-1].stop == 60_000

@@ -25,6 +25,11 @@ def varint_bytes(value: int) -> int:
     return max(-(-value.bit_length() // 7), 1)
 
 
+def partial_window_bytes(window: int, samples: int) -> int:
+    """Of the marks of a window in which nothing is blanked: an Exp-Golomb code and two bits."""
+    return (2 * (window - samples + 1).bit_length() + 8) // 8 if samples < window else 0
+
+
 @dataclass(frozen=True)
 class Framing:
     """Of version 2. A packet's place is its number within its block."""

@@ -5,9 +5,9 @@ from array import array
 import numpy as np
 
 from lfpae.codecs.base import Codec, EncodedBlock, EncodeOptions
+from lfpae.codecs.framing import partial_window_bytes
 from lfpae.codecs.limits import bytes_a_second
 from lfpae.codecs.linked import LinkCodec
-from lfpae.link.marks import partial_window_bytes
 from lfpae.link.packet import framed_bytes
 
 

@@ -80,11 +80,6 @@ def _packed(window: int, samples: int, bits: str) -> bytes:
     return int(bits.ljust(8 * size, "0"), 2).to_bytes(size)
 
 
-def partial_window_bytes(window: int, samples: int) -> int:
-    """Of the marks of a window in which nothing is blanked."""
-    return len(_packed(window, samples, "0" + _number(0))) if samples < window else 0
-
-
 class MarkWriter:
     def __init__(self, window: int) -> None:
         self._window = window

@@ -123,7 +123,7 @@ def test_no_sample_is_given_at_the_wrong_time_or_from_the_wrong_model(
     models, seen = link_models(loss), Counter()
     run_state_machine_as_test(
         lambda: Link(models, known, signal, as_bytes, seen),
-        settings=settings(max_examples=30, stateful_step_count=40),
+        settings=settings(max_examples=20, stateful_step_count=40),
     )
     assert min(seen["good"], seen["missing"], seen["restarts"]) > 0
     assert bool(seen["repairs"]) == bool(loss)

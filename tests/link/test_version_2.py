@@ -70,11 +70,11 @@ def test_only_like_models_share_a_stream(link_models, tiny_model):
 
 
 @pytest.mark.parametrize(
-    "lost", [[7], [6], [7, 8, 9], [7, 12, 30], [199], [198, 199, 201]], ids=str
+    "lost", [[7], [6], [7, 8, 9], [7, 12, 30], [799], [798, 799, 801]], ids=str
 )
 def test_parity_repairs_a_loss_exactly(link_models, signal, lost):
     model = link_models(0.05)[0]
-    packets, decoder = sent(model, signal[:4000]), StreamDecoder(model)
+    packets, decoder = sent(model, signal), StreamDecoder(model)
     spans = spans_of(decoder, [packet for n, packet in enumerate(packets) if n not in lost])
     np.testing.assert_array_equal(
         np.concatenate([s.counts for s in spans]), decoded(model, packets)

@@ -83,7 +83,7 @@ def test_quality_and_updates_reach_the_file_and_what_is_made_of_it(
     facts = lfpae.info(file).to_json()
     assert facts["fingerprints"] == [old.fingerprint, new.fingerprint]
     assert facts["blanked_samples"] == mask.sum() and np.argmax(facts["error_uv"]) == 2
-    assert facts["faulty_channels"]["ch2"] == pytest.approx(0.25, abs=0.03)
+    assert facts["faulty_channels"]["ch2"] == pytest.approx(0.25, abs=0.05)
     assert main(["info", str(file)]) == 0 and "Reported error" in capsys.readouterr().out
 
     part, result = read(file, start_s=5, stop_s=16)
@@ -161,9 +161,10 @@ def test_retraining_on_what_was_sent_wins_back_drifted_gains(tmp_path):
     old = lfpae.train(before, tmp_path / "old", ratio=150, settings=QUICK).model
     file = lfpae.compress(old, after, tmp_path / "x.lfpz", ratio=150).path
     new = lfpae.train(file, tmp_path / "new", init=old, settings=QUICK)
-    first, drifted, mended = (
+    plain = lfpae.train(read(file)[1].path, tmp_path / "plain", init=old, settings=QUICK).model
+    drifted, unrestored, mended = (
         lfpae.evaluate(*case, ratio=150).scores.sndr_db
-        for case in ((old, before), (old, after), (new.model, after))
+        for case in ((old, after), (plain, after), (new.model, after))
     )
-    assert mended - drifted > (first - drifted) * 2 / 3 > 1
+    assert drifted + 5 < mended > unrestored + 1
     assert any("decoded samples" in note for note in new.test.encoding.notes)

@@ -42,6 +42,7 @@ from lfpae.errors import LfpaeError
 from lfpae.integer.graph import Graph
 from lfpae.schema import parse
 
+_PARTIAL_MARK_BYTES = 3
 StepIndex = Annotated[int, between(0, EMPTY_STEP - 1)]
 
 
@@ -168,6 +169,9 @@ class LayeredCodec(GraphCodec, LinkCodec):
         if rate is not None:
             framed = options.link_kbps is not None
             rate_control.hold_rate(control, *rate[:2], self.window_samples, framed)
+            # A last window may have too few samples to pay for its own framing.
+            least = self.framing(options).packet_bytes(0, LEAST_CAP_BYTES, _PARTIAL_MARK_BYTES)
+            control[rate_control.OWED] += framed * least * rate_control.ONE
         if options.work is not None and (rate or cap):
             control[rate_control.WORK : rate_control.BYTE_WORK + 1] = astuple(options.work)
         return control

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from lfpae.codecs.base import EncodedBlock
-from lfpae.codecs.framing import Framing
+from lfpae.codecs.framing import Framing, partial_window_bytes
 from lfpae.codecs.transform.coefficient_model import CoefficientModel
 from lfpae.codecs.transform.layered import decoder, encoder, rate_control, state
 from lfpae.codecs.transform.layered.offsets import TRACKER_ROWS
@@ -59,6 +59,9 @@ class Encoder:
         windows = np.require(windows, np.int16, ["C", "W"])
         framing = self._framing[:, sent_windows : sent_windows + len(windows)].copy()
         framing[0] += mark_bytes
+        framing[0, -1] += (
+            0 if mark_bytes else partial_window_bytes(window, len(counts) % window or window)
+        )
         errors = np.empty((len(windows) * self.measures, counts.shape[1]), np.int64)
         if len(self._data) < len(windows) * self._most_bytes:
             self._data = np.empty(len(windows) * self._most_bytes, np.uint8)
