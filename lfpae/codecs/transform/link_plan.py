@@ -20,6 +20,8 @@ USUAL_WINDOW, USUAL_BLOCK_WINDOWS = 100, 16
 # Of the latency. As much again goes to sending the packet, and the rest to the queue.
 _WINDOW_SHARE = 0.44
 _LONGEST_BLOCK_S = 8
+# Of payload, in a block's first packet.
+_USEFUL_BYTES = 6
 _LONGEST_REPAIR_WINDOWS = 64
 # What is assumed of an LFP: its error over its variance at so many bits a sample; the power of the
 # rate by which that falls; and what a block's start costs, in packets of the usual window.
@@ -81,7 +83,9 @@ def plan_link(
     """`signal` is its channels and rate. Of the `given` window and block, a default may change."""
     (channels, fs_hz), (window, block) = signal, given
     if latency_ms is not None and window == USUAL_WINDOW:
-        window = _window_for(latency_ms / 1e3 * fs_hz)
+        opening_s = Framing(1, 1).packet_bytes(0, _USEFUL_BYTES) / bytes_a_second(link_kbps)
+        longest = int((latency_ms / 1e3 - opening_s) * fs_hz)
+        window = max(min(_window_for(latency_ms / 1e3 * fs_hz), longest), SHORTEST_WINDOW)
     window_s, rate = window / fs_hz, bytes_a_second(link_kbps)
     packet = rate * window_s
     if latency_ms is not None:
@@ -135,7 +139,7 @@ def _mean_log_error(error: float, missing: float, failures: float) -> float:
 def _window_for(latency_samples: float) -> int:
     window = int(_WINDOW_SHARE * latency_samples + 1e-9)
     # A multiple of four folds twice.
-    return max(min(window - window % 4 * (window > 16), USUAL_WINDOW), SHORTEST_WINDOW)
+    return min(window - window % 4 * (window > 16), USUAL_WINDOW)
 
 
 def _unrepaired(loss: ExpectedLoss, symbols: float, span: int) -> tuple[float, float]:

@@ -20,7 +20,7 @@ from lfpae.training.transform.planning import RowCovariances
 from lfpae.training.windows import WindowPool
 
 _MOST_CHANNELS = 256
-# The old covariances serve only if the channels still move together much as they did.
+# The old covariances serve only if a signal with them would come back much as this one did.
 _LEAST_LIKENESS = 0.7
 _WINDOWS_A_PASS = 256
 
@@ -106,13 +106,14 @@ def restored(pool: WindowPool, sender: StoredModel, ratio: float, window: int) -
         return pool
     rows = _Rows(pool, edges)
     seen = rows.covariances(rows.pieces)
-    if not _likeness(old[0], seen[0]) >= _LEAST_LIKENESS:
+    gains = np.sqrt((seen[0].diagonal() + 1) / (old[0].diagonal() + 1))
+    guess, noise = old * np.outer(gains, gains), 2 * float(np.median(old[-1].diagonal()) + 1) ** 0.5
+    sent = _round_trip(LayeredCodec.load(sender.parts), rows.with_covariances(guess, noise), ratio)
+    expected = rows.covariances(sent)
+    if not _likeness(expected[0], seen[0]) >= _LEAST_LIKENESS:
         log.info("The signal is unlike what init= was trained on, so it is taken as it came.")
         return pool
     log.info("Restoring what init= left out of the signal.")
-    gains = np.sqrt((seen[0].diagonal() + 1) / (old[0].diagonal() + 1))
-    guess, noise = old * np.outer(gains, gains), 2 * float(np.median(old[-1].diagonal()) + 1) ** 0.5
     # Where the guess would not have come back as the signal did, the signal is right.
-    sent = _round_trip(LayeredCodec.load(sender.parts), rows.with_covariances(guess, noise), ratio)
-    pieces = rows.with_covariances(_power(guess + seen - rows.covariances(sent), 1, 1 / 12), noise)
+    pieces = rows.with_covariances(_power(guess + seen - expected, 1, 1 / 12), noise)
     return WindowPool(np.concatenate(pieces), np.cumsum([0, *map(len, pieces)]))
