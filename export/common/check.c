@@ -28,6 +28,7 @@ static int failures;
 #include "golden.h"
 
 static lfpae_encoder encoder;
+static const vector *stream = &golden_packets;
 static int32_t *expected_layers[LFPAE_LAYERS], *expected_packets;
 static long traced[LFPAE_LAYERS], packets, packet_bytes;
 /* Of the layers that differ in this window, the first: the rest only inherit its fault. */
@@ -82,10 +83,9 @@ static void check_packet(lfpae_packet packet, FILE *copy)
         exit(EXIT_FAILURE);
     }
     for (int32_t i = 0; i < packet.length; i++, packet_bytes++) {
-        if (packet_bytes >= golden_packets.count ||
-            packet.bytes[i] != expected_packets[packet_bytes]) {
+        if (packet_bytes >= stream->count || packet.bytes[i] != expected_packets[packet_bytes]) {
             printf("FAILED: packet %ld differs from line %ld of %s\n", packets, packet_bytes + 1,
-                   golden_packets.file);
+                   stream->file);
             exit(EXIT_FAILURE);
         }
     }
@@ -101,6 +101,47 @@ static void check_total(const char *name, long found, long expected)
         failures++;
     }
 }
+
+static void read_sample(const int32_t *counts, int16_t sample[LFPAE_CHANNELS])
+{
+    for (long c = 0; c < LFPAE_CHANNELS; c++)
+        sample[c] = (int16_t)counts[c];
+}
+
+#if defined(GOLDEN_UPDATE_SAMPLE) && LFPAE_BLANKING
+/* The same counts again, with some of them blanked and with a change of parameters. */
+static void check_events(const char *folder, const int32_t *counts)
+{
+    int32_t *blank = read_vector(folder, &golden_blank),
+            *words = read_vector(folder, &golden_update);
+    const uint32_t bytes = (uint32_t)golden_update.count;
+    uint8_t *image = malloc(bytes);
+    for (uint32_t i = 0; image && i < bytes; i++)
+        image[i] = (uint8_t)words[i];
+    free(expected_packets);
+    expected_packets = read_vector(folder, stream = &golden_event_packets);
+    packets = packet_bytes = 0;
+    lfpae_start(&encoder);
+    for (long first = 0; first < golden_counts.count; first += LFPAE_CHANNELS) {
+        int16_t sample[LFPAE_CHANNELS];
+        uint32_t mask[LFPAE_MASK_WORDS] = {0};
+        if (first == (long)GOLDEN_UPDATE_SAMPLE * LFPAE_CHANNELS)
+            check_total("the update's verdict", lfpae_update(&encoder, image, bytes),
+                        LFPAE_ACCEPTED);
+        read_sample(&counts[first], sample);
+        for (long c = 0; c < LFPAE_CHANNELS; c++)
+            mask[c / 32] |= (uint32_t)blank[first + c] << c % 32;
+        check_packet(lfpae_push_blanked(&encoder, sample, mask), NULL);
+    }
+    check_packet(lfpae_flush(&encoder), NULL);
+    for (lfpae_packet packet; (packet = lfpae_close(&encoder)).length;)
+        check_packet(packet, NULL);
+    check_total("packet bytes with events", packet_bytes, stream->count);
+    free(blank);
+    free(words);
+    free(image);
+}
+#endif
 
 int main(int argc, char **argv)
 {
@@ -120,11 +161,14 @@ int main(int argc, char **argv)
     /* lfpae_start must not rely on memory that starts as zeros. */
     for (size_t i = 0; i < sizeof encoder; i++)
         ((unsigned char *)&encoder)[i] = 0xA5;
+#ifdef GOLDEN_UPDATE_SAMPLE
+    check_total("the built-in image's verdict", lfpae_start(&encoder), LFPAE_ACCEPTED);
+#else
     lfpae_start(&encoder);
+#endif
     for (long first = 0; first < golden_counts.count; first += LFPAE_CHANNELS) {
         int16_t sample[LFPAE_CHANNELS];
-        for (long c = 0; c < LFPAE_CHANNELS; c++)
-            sample[c] = (int16_t)counts[first + c];
+        read_sample(&counts[first], sample);
         check_packet(lfpae_push(&encoder, sample), copy);
     }
     check_packet(lfpae_flush(&encoder), copy);
@@ -132,10 +176,18 @@ int main(int argc, char **argv)
     for (int32_t layer = 0; layer < LFPAE_LAYERS; layer++)
         check_total(golden_layers[layer].name, traced[layer],
                     packets * (golden_layers[layer].count / GOLDEN_LAYER_WINDOWS));
+#ifdef GOLDEN_UPDATE_SAMPLE
+    for (lfpae_packet packet; (packet = lfpae_close(&encoder)).length;)
+        check_packet(packet, copy);
+#endif
     check_total("packet bytes", packet_bytes, golden_packets.count);
     check_total("clipped inputs", (long)encoder.graph.clipped_inputs, GOLDEN_CLIPPED_INPUTS);
     check_total("clipped activations", (long)encoder.graph.clipped_activations,
                 GOLDEN_CLIPPED_ACTIVATIONS);
+#if defined(GOLDEN_UPDATE_SAMPLE) && LFPAE_BLANKING
+    if (!failures)
+        check_events(folder, counts);
+#endif
     if ((copy && fclose(copy)) || failures)
         return EXIT_FAILURE;
     printf("Passed: %ld layers and %ld packets. The encoder takes %lu bytes of RAM here.\n",

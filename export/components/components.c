@@ -1,117 +1,120 @@
 #include "components.h"
 
-#include "bytes.h"
 #include "scales.h"
 
-#define LARGEST_VALUE ((INT64_C(1) << 30) - 1)
+#define LARGEST_VALUE ((INT32_C(1) << 30) - 1)
 
-enum { CONTEXTS = 7 };
-/* In 65,536ths. */
-enum { PROBABILITY_OF_NEW_STEP = 1 << 12 };
+/* The contexts, in the order of their weights. */
+enum { DOWN, NEARBY, DISTANT, LAST_ROW, BY_COEFFICIENT, BY_COMPONENT, BY_ROW };
 
-void lfpae_put_step(const lfpae_components *window, lfpae_range_coder *coder, int32_t step_index)
+const uint8_t lfpae_mantissas[LFPAE_OCTAVE] = {32, 35, 38, 41, 45, 49, 54, 59};
+
+void lfpae_start_components(lfpae_components *walk, const lfpae_component_model *model,
+                            const int16_t *before, int16_t *after, int32_t *decoded,
+                            lfpae_column *columns, bool opens_block)
 {
-    const int32_t last = window->before->step_index;
-    copy_bytes(window->after, window->before, sizeof *window->after);
-    clear_bytes(window->after->decoded, sizeof window->after->decoded);
-    window->after->step_index = step_index;
-    if (!lfpae_put_bit(coder, PROBABILITY_OF_NEW_STEP, step_index != last))
-        return;
-    if (lfpae_put_raw(coder, 1, magnitude(step_index - last) == 1))
-        lfpae_put_raw(coder, 1, step_index > last);
-    else
-        lfpae_put_raw(coder, LFPAE_STEP_BITS, step_index);
+    walk->model = model;
+    walk->before = before;
+    walk->after = after;
+    walk->decoded = decoded;
+    walk->columns = columns;
+    walk->opens_block = opens_block;
+    walk->start = walk->first = walk->row = walk->tap = walk->widest = 0;
+    walk->nearby = walk->distant = walk->last_row = 0;
 }
 
-static int64_t quantise(int64_t residual, int64_t step, lfpae_table table)
+void lfpae_start_band(lfpae_components *walk, int32_t width, int32_t step, int32_t coarser)
 {
-    const uint8_t *thresholds = &lfpae_coder_thresholds[2 * table.number];
-    const int64_t size = magnitude(residual);
-    if (size < step * thresholds[0] >> 7)
-        return 0;
-    const int64_t raised = larger(size + step - (step * thresholds[1] >> 7), step);
-    return (residual > 0 ? 1 : -1) * smaller(divide_32(raised, step), LFPAE_LARGEST_LEVEL);
+    for (; walk->widest < width; walk->widest++)
+        walk->columns[walk->widest].down = walk->columns[walk->widest].in_band = 0;
+    walk->width = width;
+    walk->step = step;
+    walk->coarser = coarser;
 }
 
 /* Uses up the taps of coefficient `j`. In a block's first window they also raise its scale. */
-static int64_t predict(const lfpae_components *window, int32_t j, int32_t *tap, int64_t *scale)
+static inline int32_t predict(lfpae_components *walk, int32_t j, int32_t *scale)
 {
+    const lfpae_component_model *model = walk->model;
+    int32_t tap = walk->tap;
     int64_t total = 0;
-    for (; *tap < LFPAE_TAPS && lfpae_coder_tap_targets[*tap] == j; ++*tap) {
-        const int32_t source = lfpae_coder_tap_sources[*tap];
-        const int64_t known = source < LFPAE_COEFFICIENTS
-                                  ? window->before->decoded[source]
-                                  : window->after->decoded[source - LFPAE_COEFFICIENTS];
-        total += known * lfpae_coder_tap_weights[*tap];
-        if (window->opens_block)
-            *scale += lfpae_coder_tap_boosts[*tap];
-    }
-    return saturate(shift_down(total, 12), LARGEST_VALUE);
+    if (tap == model->taps || model->tap_targets[tap] != j)
+        return 0;
+    do {
+        total += (int64_t)walk->decoded[model->tap_sources[tap]] * model->tap_weights[tap];
+        if (walk->opens_block)
+            *scale += model->tap_boosts[tap];
+    } while (++tap < model->taps && model->tap_targets[tap] == j);
+    walk->tap = tap;
+    return (int32_t)saturate(total >> 12, LARGEST_VALUE);
 }
 
-static int64_t leaning(int64_t scale, const int64_t contexts[CONTEXTS])
+/* Rounds up only where the lower error is worth the bits, which the thresholds say. */
+static inline int32_t quantise(int32_t residual, uint32_t step, const uint8_t *thresholds)
 {
-    const int64_t group = clamp(shift_down(scale + 32, 3), 0, 7);
-    int64_t lean = 512;
-    for (int c = 0; c < CONTEXTS; c++)
-        lean += lfpae_coder_context_weights[CONTEXTS * group + c] * contexts[c];
-    return shift_down(lean, 10);
-}
-
-/* By how much a level is larger than its scale before context predicted. */
-static int32_t surprise_of(int64_t level, int64_t scale)
-{
-    return (int32_t)saturate(2 * log_size(level) - expected_size(table_for(scale)), 63);
+    const uint32_t size = (uint32_t)abs32(residual);
+    if (size < step * thresholds[0] >> 7)
+        return 0;
+    const uint32_t lowered = step * thresholds[1] >> 7;
+    const int32_t level = size > lowered ? (int32_t)((size - lowered) / step) + 1 : 1;
+    return residual > 0 ? level : -level;
 }
 
 /* A sum that loses 1 / 2^bits of itself, rounded, as each value is added. */
-static int16_t leak(int64_t sum, int64_t value, int bits)
+static inline int32_t leak(int32_t sum, int32_t value, int bits)
 {
-    return (int16_t)(sum + value - shift_down(sum + (1 << (bits - 1)), bits));
+    return sum + value - ((sum + (1 << (bits - 1))) >> bits);
 }
 
-void lfpae_put_components(const lfpae_components *window, lfpae_range_coder *coder)
+void lfpae_put_component_row(lfpae_components *walk, lfpae_range_coder *coder,
+                             const int32_t *values)
 {
-    lfpae_history *after = window->after;
-    int32_t *down = window->scratch->down_component, *in_band = window->scratch->in_band;
-    int32_t j = 0, tap = 0, row = 0, first = 0;
-    int64_t nearby = 0, distant = 0, last_row = 0;
-    for (int32_t k = 0; k < LFPAE_WIDEST_BAND; k++)
-        down[k] = in_band[k] = 0;
-    for (int32_t band = 0; band < LFPAE_BANDS; band++) {
-        const int32_t components = lfpae_coder_band_components[band];
-        const lfpae_band_step step = lfpae_step_of_band(band, after->step_index);
-        for (int32_t r = 0; r < lfpae_coder_band_rows[band]; r++, row++) {
-            int64_t this_row = 0;
-            for (int32_t k = 0; k < components; k++, j++) {
-                int64_t scale = lfpae_coder_scales[j] - step.coarser;
-                const int64_t prediction = predict(window, j, &tap, &scale);
-                const int64_t contexts[CONTEXTS] = {
-                    down[k], nearby, shift_down(distant, 1), last_row,
-                    after->by_coefficient[j], after->by_component[first + k], after->by_row[row]};
-                const lfpae_table table = table_for(scale + leaning(scale, contexts));
-                const int64_t residual =
-                    lfpae_coefficient(window->graph, j, first + k) - prediction;
-                const int64_t level = put_level(coder, window->probabilities, table,
-                                                quantise(residual, step.size, table));
-                const int64_t decoded = prediction + level * step.size;
-                after->decoded[j] = (int32_t)saturate(decoded, LARGEST_VALUE);
+    const lfpae_component_model *model = walk->model;
+    const int32_t count = model->coefficients, at_row = count + model->components + walk->row++;
+    const int16_t *by_component = &walk->before[count + walk->first];
+    const int32_t by_row = walk->before[at_row];
+    int32_t summed = 0;
+    for (int32_t k = 0, j = walk->start; k < walk->width; k++, j++) {
+        lfpae_column *column = &walk->columns[k];
+        int32_t scale = model->scales[j] - walk->coarser;
+        const int32_t prediction = predict(walk, j, &scale);
+        const int32_t group = clamp32((scale - LFPAE_LEAST_SCALE) >> 3, 0, LFPAE_SCALE_CLASSES - 1);
+        const int8_t *weights = &model->context_weights[LFPAE_CONTEXTS * group];
+        const int32_t lean = weights[DOWN] * column->down + weights[NEARBY] * walk->nearby +
+                             weights[DISTANT] * (walk->distant >> 1) +
+                             weights[LAST_ROW] * walk->last_row +
+                             weights[BY_COEFFICIENT] * walk->before[j] +
+                             weights[BY_COMPONENT] * by_component[k] + weights[BY_ROW] * by_row;
+        const lfpae_table table = table_for(scale + ((lean + 512) >> 10));
+        const uint32_t step = (uint32_t)walk->step;
+        const int32_t level =
+            quantise(values[k] - prediction, step, &model->thresholds[2 * table.number]);
+        /* The product may wrap, but the sum lies near the value. */
+        const int32_t decoded = (int32_t)((uint32_t)prediction + (uint32_t)level * step);
+        walk->decoded[count + j] = level ? saturate32(decoded, LARGEST_VALUE) : prediction;
+        put_level(coder, model->probabilities, table, level);
 
-                const int32_t surprise = surprise_of(level, scale);
-                down[k] = leak(down[k], surprise, 2);
-                after->by_coefficient[j] = leak(after->by_coefficient[j], surprise, 3);
-                nearby = leak(nearby, surprise, 3);
-                distant = leak(distant, surprise, 6);
-                in_band[k] += surprise;
-                this_row += surprise;
-            }
-            last_row = saturate(this_row, 255);
-            after->by_row[row] = leak(after->by_row[row], shift_down(last_row, 1), 2);
-        }
-        for (int32_t k = 0; k < components; k++, first++) {
-            const int64_t latest = shift_down(saturate(in_band[k], 255), 1);
-            after->by_component[first] = leak(after->by_component[first], latest, 2);
-            in_band[k] = 0;
-        }
+        /* By how much the level is larger than its scale before context predicted. */
+        const int32_t expected = expected_size(model->expected_sizes, table_for(scale));
+        const int32_t surprise = saturate32(2 * log_size(level) - expected, 63);
+        walk->after[j] = (int16_t)leak(walk->before[j], surprise, 3);
+        walk->nearby = leak(walk->nearby, surprise, 3);
+        walk->distant = leak(walk->distant, surprise, 6);
+        column->down = leak(column->down, surprise, 2);
+        column->in_band += surprise;
+        summed += surprise;
+    }
+    walk->start += walk->width;
+    walk->last_row = saturate32(summed, 255);
+    walk->after[at_row] = (int16_t)leak(by_row, walk->last_row >> 1, 2);
+}
+
+void lfpae_end_band(lfpae_components *walk)
+{
+    for (int32_t k = 0; k < walk->width; k++) {
+        const int32_t at = walk->model->coefficients + walk->first++;
+        const int32_t latest = saturate32(walk->columns[k].in_band, 255) >> 1;
+        walk->after[at] = (int16_t)leak(walk->before[at], latest, 2);
+        walk->columns[k].in_band = 0;
     }
 }

@@ -1,43 +1,53 @@
-/* Predicts, quantises and codes the coefficients of one window's components. */
+/* Predicts, quantises and codes the coefficients of one window's components, a row at a time. */
 #ifndef LFPAE_COMPONENTS_H
 #define LFPAE_COMPONENTS_H
 
-#include "graph.h"
 #include "range_coder.h"
 
-/* What one window leaves for the next of its block. The contexts stay within +-600. */
-typedef struct {
-    int32_t decoded[LFPAE_COEFFICIENTS], step_index;
-    int16_t by_coefficient[LFPAE_COEFFICIENTS], by_component[LFPAE_COMPONENTS], by_row[LFPAE_ROWS];
-} lfpae_history;
+enum { LFPAE_CONTEXTS = 7, LFPAE_SCALE_CLASSES = 8 };
 
+/* As lfpae.codecs.transform.coefficient_model describes them. */
 typedef struct {
-    int32_t down_component[LFPAE_WIDEST_BAND], in_band[LFPAE_WIDEST_BAND];
-} lfpae_scratch;
-
-/* `before` is only read, so a window can be coded again at another step. */
-typedef struct {
-    const lfpae_graph *graph;
+    const int8_t *scales, *context_weights;
+    const uint16_t *tap_targets, *tap_sources;
+    const int16_t *tap_weights;
+    const int8_t *tap_boosts;
     const uint16_t *probabilities;
-    const lfpae_history *before;
-    lfpae_history *after;
-    lfpae_scratch *scratch;
+    const uint8_t *thresholds, *expected_sizes;
+    int32_t coefficients, components, taps;
+} lfpae_component_model;
+
+/* Working space, for each component of a row: surprises down the rows, and their sum in the band.
+ */
+typedef struct {
+    int32_t down, in_band;
+} lfpae_column;
+
+/* One pass through a window. `start` is the next coefficient, and `first` the band's component. */
+typedef struct {
+    const lfpae_component_model *model;
+    const int16_t *before;
+    int16_t *after;
+    int32_t *decoded;
+    lfpae_column *columns;
+    int32_t start, first, row, tap, width, widest, step, coarser, nearby, distant, last_row;
     bool opens_block;
 } lfpae_components;
 
+/* `before` and `after` hold a sum of surprises for each coefficient, component and row. `before` is
+ * only read, so a window can be coded again at another step. `decoded` is what the taps read: the
+ * last window's coefficients, this one's, which are written here, and any older ones. */
+void lfpae_start_components(lfpae_components *walk, const lfpae_component_model *model,
+                            const int16_t *before, int16_t *after, int32_t *decoded,
+                            lfpae_column *columns, bool opens_block);
+
 /* `coarser` is by how many indices the step exceeds the trained one. */
-typedef struct {
-    int32_t size, coarser;
-} lfpae_band_step;
+void lfpae_start_band(lfpae_components *walk, int32_t width, int32_t step, int32_t coarser);
 
-/* Each transform defines these. Coefficient `j` is of `component` among all bands'. */
-int32_t lfpae_coefficient(const lfpae_graph *graph, int32_t j, int32_t component);
-lfpae_band_step lfpae_step_of_band(int32_t band, int32_t step_index);
+/* The values are under 2^30 in size. */
+void lfpae_put_component_row(lfpae_components *walk, lfpae_range_coder *coder,
+                             const int32_t *values);
 
-/* Writes a packet's step, and starts `after`. */
-void lfpae_put_step(const lfpae_components *window, lfpae_range_coder *coder, int32_t step_index);
-
-/* At that step. Leaves the coefficients in `after`, as a decoder will have them. */
-void lfpae_put_components(const lfpae_components *window, lfpae_range_coder *coder);
+void lfpae_end_band(lfpae_components *walk);
 
 #endif

@@ -2,58 +2,62 @@
 #ifndef LFPAE_SCALES_H
 #define LFPAE_SCALES_H
 
-#include "arithmetic.h"
-#include "model.h"
 #include "range_coder.h"
 
 /* The components' scales are those for the trained step. An empty packet fits under any cap. */
 enum { LFPAE_OCTAVE = 8, LFPAE_TRAINED_STEP = 24, LFPAE_EMPTY_STEP = 127, LFPAE_STEP_BITS = 7 };
-enum { LFPAE_LEAST_SCALE = -32, LFPAE_GREATEST_SCALE = 199 };
+enum { LFPAE_LEAST_SCALE = -32, LFPAE_GREATEST_SCALE = 199, LFPAE_TABLES = 24 };
 
 /* A table of probabilities, and how many of a level's low bits go raw. */
 typedef struct {
     int32_t number, shift;
 } lfpae_table;
 
+extern const uint8_t lfpae_mantissas[LFPAE_OCTAVE];
+
 static inline int32_t step_size(int32_t index)
 {
-    static const uint8_t mantissas[LFPAE_OCTAVE] = {32, 35, 38, 41, 45, 49, 54, 59};
-    const int32_t held = (int32_t)clamp(index, 0, LFPAE_EMPTY_STEP - 1);
-    return (int32_t)mantissas[held % LFPAE_OCTAVE] << held / LFPAE_OCTAVE;
+    const int32_t held = clamp32(index, 0, LFPAE_EMPTY_STEP - 1);
+    return (int32_t)lfpae_mantissas[held & 7] << (held >> 3);
 }
 
-/* About 8 log2(value), for a value from 1 to 2^32 - 1. */
-static inline int32_t log_scale(int64_t value)
+/* About 8 log2(value), for a value above 0. */
+static inline int32_t log_scale(uint32_t value)
 {
-    const int32_t octave = bit_length((uint32_t)value >> 1);
-    return LFPAE_OCTAVE * (octave - 1) + (int32_t)(value << 3 >> octave);
+    const int32_t bits = bit_length(value);
+    return LFPAE_OCTAVE * (bits - 2) + (int32_t)(value << (32 - bits) >> 28);
 }
 
 /* How large a level is, as the contexts see it: 0 for 0, 12 for 1, 18 for 2. */
-static inline int32_t log_size(int64_t level)
+static inline int32_t log_size(int32_t level)
 {
-    return log_scale(2 * magnitude(level) + 1);
+    return level ? log_scale(2 * (uint32_t)abs32(level) + 1) : 0;
 }
 
-static inline lfpae_table table_for(int64_t scale)
+static inline lfpae_table table_for(int32_t scale)
 {
-    const int32_t held = (int32_t)clamp(scale, LFPAE_LEAST_SCALE, LFPAE_GREATEST_SCALE);
-    return held < 8 ? (lfpae_table){(held - LFPAE_LEAST_SCALE) / 2, 0}
-                    : (lfpae_table){20 + held % 8 / 2, held / 8};
+    if (scale < 8)
+        return (lfpae_table){max32(scale - LFPAE_LEAST_SCALE, 0) >> 1, 0};
+    const int32_t held = min32(scale, LFPAE_GREATEST_SCALE);
+    return (lfpae_table){20 + ((held & 7) >> 1), held >> 3};
 }
 
 /* The mean of twice `log_size` over a table's levels. */
-static inline int32_t expected_size(lfpae_table table)
+static inline int32_t expected_size(const uint8_t *expected_sizes, lfpae_table table)
 {
-    return lfpae_coder_expected_sizes[table.number] + 2 * LFPAE_OCTAVE * table.shift;
+    return expected_sizes[table.number] + 2 * LFPAE_OCTAVE * table.shift;
 }
 
-/* `tables` is every table's probabilities. Gives the level that a decoder will read. */
-static inline int32_t put_level(lfpae_range_coder *coder, const uint16_t *tables, lfpae_table table,
-                                int64_t level)
+/* `tables` is every table's probabilities. */
+static inline const uint16_t *table_in(const uint16_t *tables, lfpae_table table)
 {
-    const uint16_t *probabilities = &tables[LFPAE_UNARY_LIMIT * table.number];
-    return (int32_t)lfpae_put_level(coder, probabilities, table.shift, level);
+    return &tables[LFPAE_UNARY_LIMIT * table.number];
+}
+
+static inline void put_level(lfpae_range_coder *coder, const uint16_t *tables, lfpae_table table,
+                             int32_t level)
+{
+    lfpae_put_level(coder, table_in(tables, table), table.shift, level);
 }
 
 #endif

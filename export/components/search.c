@@ -5,14 +5,16 @@
 enum { MOST_ATTEMPTS = 9 };
 
 /* An octave of step about halves a packet. Where it does not, the stride doubles. */
-static int64_t stride(int64_t more, int64_t fewer, int attempt)
+static int32_t stride(int32_t more, int32_t fewer, int attempt)
 {
-    const int64_t excess = smaller(more - fewer, 3 * fewer);
-    return larger(divide_32(LFPAE_OCTAVE * excess, fewer), 1 << attempt);
+    const uint32_t excess = (uint32_t)(more - fewer), size = (uint32_t)fewer;
+    const uint32_t eighths = LFPAE_OCTAVE * (excess / size) + LFPAE_OCTAVE * (excess % size) / size;
+    return max32(excess / size < 3 ? (int32_t)eighths : 3 * LFPAE_OCTAVE, 1 << attempt);
 }
 
 /* It strides until it has passed the wanted size, then bisects. */
-int32_t lfpae_code_fitted(const lfpae_window *window, int32_t step, int64_t least, int64_t most)
+int32_t lfpae_code_fitted(const lfpae_window *window, int32_t step, int32_t least, int32_t most,
+                          bool hasty)
 {
     const int32_t none = LFPAE_EMPTY_STEP + 1;
     int32_t too_fine = -1, fits = none, length = 0;
@@ -22,17 +24,17 @@ int32_t lfpae_code_fitted(const lfpae_window *window, int32_t step, int64_t leas
         length = lfpae_code_at_step(window, step);
         if (length <= most) {
             fits = step;
-            if (length >= least)
+            if (length >= least || hasty)
                 break;
-            step = (int32_t)larger(step - stride(least, length, attempt), 0);
+            step = max32(step - stride(least, length, attempt), 0);
         } else {
             too_fine = step;
             if (attempt == 0) /* give up no more detail than the limit calls for */
-                least = larger(least, most - most / 8);
-            step = (int32_t)smaller(step + stride(length, most, attempt), LFPAE_EMPTY_STEP);
+                least = max32(least, most - (most >> 3));
+            step = min32(step + stride(length, most, attempt), LFPAE_EMPTY_STEP);
         }
         if (too_fine >= 0 && fits != none)
-            step = (too_fine + fits) / 2;
+            step = (too_fine + fits) >> 1;
     }
     /* Coding the best attempt again costs less than the memory to keep it. */
     return length <= most ? length : lfpae_code_at_step(window, fits);

@@ -1,11 +1,10 @@
 #include "range_coder.h"
 
-#include "arithmetic.h"
-
 #define TOP (UINT32_C(1) << 24)
+#define LARGEST_LEVEL (UINT32_C(1) << 27)
 #define LONGEST_PREFIX 28
 
-static void raise_low(lfpae_range_coder *coder, uint32_t amount)
+static inline void raise_low(lfpae_range_coder *coder, uint32_t amount)
 {
     coder->low += amount;
     if (coder->low >= amount || coder->length > coder->capacity)
@@ -16,7 +15,7 @@ static void raise_low(lfpae_range_coder *coder, uint32_t amount)
             break;
 }
 
-static void shift_byte(lfpae_range_coder *coder)
+static inline void shift_byte(lfpae_range_coder *coder)
 {
     if (coder->length < coder->capacity)
         coder->bytes[coder->length] = (uint8_t)(coder->low >> 24);
@@ -24,52 +23,60 @@ static void shift_byte(lfpae_range_coder *coder)
     coder->low <<= 8;
 }
 
-lfpae_range_coder lfpae_start_packet(uint8_t *bytes, int32_t capacity)
+void lfpae_start_packet(lfpae_range_coder *coder, uint8_t *bytes, int32_t capacity, int32_t stop)
 {
-    return (lfpae_range_coder){bytes, capacity, 0, 0, UINT32_MAX};
+    coder->low = 0;
+    coder->span = UINT32_MAX;
+    coder->bytes = bytes;
+    coder->length = 0;
+    coder->capacity = capacity;
+    coder->stop = stop;
 }
 
 bool lfpae_put_bit(lfpae_range_coder *coder, uint32_t probability_of_one, bool bit)
 {
-    const uint32_t ones = (coder->span >> 16) * probability_of_one;
-    if (bit) {
-        coder->span = ones;
-    } else {
-        coder->span -= ones;
-        raise_low(coder, ones);
+    uint32_t span = (coder->span >> 16) * probability_of_one;
+    if (!bit) {
+        raise_low(coder, span);
+        span = coder->span - span;
     }
-    for (; coder->span < TOP; coder->span <<= 8)
+    for (; span < TOP; span <<= 8)
         shift_byte(coder);
+    coder->span = span;
     return bit;
 }
 
-int64_t lfpae_put_raw(lfpae_range_coder *coder, int32_t bits, int64_t value)
+uint32_t lfpae_put_raw(lfpae_range_coder *coder, int32_t bits, uint32_t value)
 {
     for (int32_t i = bits - 1; i >= 0; i--)
         lfpae_put_bit(coder, UINT32_C(1) << 15, value >> i & 1);
-    return value & ((INT64_C(1) << bits) - 1);
+    return value & ((UINT32_C(1) << bits) - 1);
 }
 
-int64_t lfpae_put_exp_golomb(lfpae_range_coder *coder, int64_t value)
+uint32_t lfpae_put_exp_golomb(lfpae_range_coder *coder, uint32_t value)
 {
     int32_t bits = 0;
-    while (bits < LONGEST_PREFIX && lfpae_put_raw(coder, 1, (value + 1) >> bits > 1))
+    while (bits < LONGEST_PREFIX &&
+           lfpae_put_bit(coder, UINT32_C(1) << 15, (value + 1) >> bits > 1))
         bits++;
-    return (INT64_C(1) << bits | lfpae_put_raw(coder, bits, value + 1)) - 1;
+    return (UINT32_C(1) << bits | lfpae_put_raw(coder, bits, value + 1)) - 1;
 }
 
-int64_t lfpae_put_level(lfpae_range_coder *coder, const uint16_t *probabilities, int32_t shift,
-                        int64_t level)
+uint32_t lfpae_put_size(lfpae_range_coder *coder, const uint16_t *probabilities, int32_t shift,
+                        uint32_t size, bool negative)
 {
-    const int64_t size = magnitude(level), wanted = size >> shift;
-    int64_t high = 0;
+    const uint32_t wanted = size >> shift;
+    uint32_t high = 0;
+    if (lfpae_has_stopped(coder))
+        return size;
     while (high < LFPAE_UNARY_LIMIT && lfpae_put_bit(coder, probabilities[high], wanted > high))
         high++;
     if (high == LFPAE_UNARY_LIMIT)
         high += lfpae_put_exp_golomb(coder, wanted - LFPAE_UNARY_LIMIT);
-    const int64_t low = lfpae_put_raw(coder, shift, size);
-    const int64_t sent = smaller(high << shift | low, LFPAE_LARGEST_LEVEL);
-    return sent && lfpae_put_raw(coder, 1, level < 0) ? -sent : sent;
+    const uint32_t sent = shift ? high << shift | lfpae_put_raw(coder, shift, size) : high;
+    if (sent)
+        lfpae_put_bit(coder, UINT32_C(1) << 15, negative);
+    return sent < LARGEST_LEVEL ? sent : LARGEST_LEVEL;
 }
 
 /* One byte if a whole byte's span fits in the range, else two. */

@@ -16,7 +16,7 @@ static int32_t requantized(const lfpae_layer *layer, int32_t channel, int64_t va
     if (layer->with.requantize.bias)
         value += layer->with.requantize.bias[channel];
     value *= layer->with.requantize.multiplier[channel];
-    return (int32_t)shift_down(value + (INT64_C(1) << shift >> 1), shift);
+    return (int32_t)((value + (INT64_C(1) << shift >> 1)) >> shift);
 }
 
 static int32_t clamped(lfpae_graph *graph, const lfpae_layer *layer, int32_t value)

@@ -1,200 +1,221 @@
-#include "isolation.h"
+/* Finds the channels that the others cannot explain, and hides them from the components. */
+#include "stages.h"
 
-#include "median.h"
-#include "residual.h"
-#include "scales.h"
-#include "spatial.h"
-
-enum { WHOLE_BITS = 12, WHOLE = 1 << WHOLE_BITS, LEAST_UNEXPLAINED = WHOLE >> 7 };
+enum { WHOLE_BITS = 12, SCORE_STEP = 5 };
 /* A channel is isolated at this many times the median channel's score; less if it was before. */
 enum { OUTLIER = 10, STILL_OUTLIER = 7 };
 /* And only if its excess comes to this many squared steps. */
 enum { LEAST_SQUARED_STEPS = 12 };
-enum { MOST_SWEEPS = 6 };
-enum { SCORE_STEP = 5, SCORE_BITS = 10 };
+/* What one prediction costs beside its terms, as so many more. */
+enum { MOST_SWEEPS = 6, ROW_TERMS = 2 };
 /* What a series costs beside its levels: its length and its step. */
 enum { SERIES_EIGHTHS = 96 };
-#define LARGEST_RESIDUAL (INT32_C(1) << 17)
-
-/* What the components see of a channel. */
-static int32_t healthy(const lfpae_plan *plan, const lfpae_graph *graph, int32_t row, int32_t c)
-{
-    return plan->status[c] ? plan->predictions[plan->slots[c]][row]
-                           : (int32_t)saturate(graph->rows[row][c], LFPAE_LARGEST_ROW);
-}
-
-/* Lets the sums see `value` in place of `now`, exactly. Gives it as they see it. */
-static int32_t replace(lfpae_graph *graph, const lfpae_row *row, int32_t c, int32_t now,
-                       int64_t value)
-{
-    const int32_t seen = (int32_t)saturate(value, LFPAE_LARGEST_ROW);
-    int32_t *sums = &graph->sums[row->start];
-    for (int32_t k = 0; k < row->width; k++)
-        sums[k] = wrap((int64_t)sums[k] + (seen - now) * basis_weight(row, k, c));
-    return seen;
-}
-
-void lfpae_remove_offset(lfpae_graph *graph, int32_t c, int32_t offset)
-{
-    const lfpae_row row = first_row();
-    replace(graph, &row, c, graph->rows[0][c], graph->rows[0][c] - offset);
-    graph->rows[0][c] -= offset;
-}
+#define LARGEST_SCORE (UINT64_C(1) << 59)
 
 /* Of each component, the part that a healthy array would have: a Wiener filter. */
-static void expect(const lfpae_row *row, const int32_t *sums, int32_t *amounts)
+static void expect(lfpae_coder *coder, const lfpae_row *row)
 {
-    for (int32_t k = 0; k < row->width; k++) {
-        const int32_t component = row->first + k, value = coefficient_of(component, sums[k]);
-        const int32_t noise = (int32_t)shift_down(value, lfpae_coder_shrink_shifts[component]);
-        amounts[k] = amount_of(component, value - noise);
+    const uint16_t *gains = &coder->parameters.gains[row->first];
+    const uint8_t *shifts = &coder->parameters.shrink_shifts[row->first];
+    const int32_t *sums = &coder->sums[row->start], count = row->count;
+    for (int32_t k = 0; k < count; k++) {
+        const int32_t value = coefficient_of(sums[k], gains[k]);
+        coder->amounts[k] = amount_of(value - (value >> shifts[k]), gains[k]);
     }
-}
-
-/* From the response to a change in one channel. */
-void lfpae_find_leverage(lfpae_coder *coder)
-{
-    int32_t *amounts = coder->work.planning.amounts;
-    for (lfpae_row row = first_row(); row.number < LFPAE_ROWS; next_row(&row)) {
-        for (int32_t c = 0; c < LFPAE_CHANNELS && row.number == row.band_end - 1; c++) {
-            for (int32_t k = 0; k < row.width; k++)
-                amounts[k] = basis_weight(&row, k, c) * WHOLE;
-            expect(&row, amounts, amounts);
-            const int64_t left =
-                WHOLE - shift_down(synthesise(&row, amounts, c), LFPAE_FRACTION_BITS);
-            coder->unexplained[row.band][c] = (uint16_t)clamp(left, LEAST_UNEXPLAINED, WHOLE);
-        }
-    }
-}
-
-/* A squared size as a score: about 59 * 2^(SCORE_BITS - eighths / 8) times it. */
-static int64_t as_score(int64_t energy, int32_t eighths)
-{
-    const int32_t mantissa = step_size(LFPAE_OCTAVE - 1 - eighths % LFPAE_OCTAVE);
-    return (energy << SCORE_BITS >> smaller(eighths / LFPAE_OCTAVE, 62)) * mantissa;
 }
 
 /* Each channel's squared residual over its usual size, summed over the rows. */
-static const int64_t *score(lfpae_coder *coder, const lfpae_graph *graph)
+static void score(lfpae_coder *coder)
 {
-    int64_t *scores = coder->work.planning.values, *in_band = coder->work.planning.in_band;
-    int32_t *amounts = coder->work.planning.amounts;
-    for (int32_t c = 0; c < LFPAE_CHANNELS; c++)
-        scores[c] = in_band[c] = 0;
-    for (lfpae_row row = first_row(); row.number < LFPAE_ROWS; next_row(&row)) {
-        expect(&row, &graph->sums[row.start], amounts);
-        for (int32_t c = 0; c < LFPAE_CHANNELS; c++) {
-            const int64_t explained = shift_down(synthesise(&row, amounts, c), LFPAE_FRACTION_BITS);
-            const int32_t seen = healthy(&coder->plan, graph, row.number, c);
-            const int32_t left = (int32_t)saturate(seen - explained, LARGEST_RESIDUAL);
-            in_band[c] += (int64_t)left * left;
-        }
-        for (int32_t c = 0; c < LFPAE_CHANNELS && row.number == row.band_end - 1; c++) {
-            const int32_t noise = lfpae_coder_noise_steps[row.band] + lfpae_coder_channel_steps[c];
-            const int32_t share = log_scale(coder->unexplained[row.band][c]);
-            scores[c] += as_score(in_band[c], 2 * noise + share - SCORE_STEP * LFPAE_OCTAVE);
-            in_band[c] = 0;
-        }
+    const lfpae_parameters *p = &coder->parameters;
+    uint64_t *scores = coder->work.planning.scores, *energies = coder->work.planning.energies;
+    lfpae_row row;
+    lfpae_clear(scores, 8 * (uint32_t)p->width);
+    lfpae_clear(energies, 8 * (uint32_t)p->width);
+    FOR_EACH_ROW(row, p) {
+        expect(coder, &row);
+        lfpae_synthesise(coder->made, coder->amounts, row.basis, row.count, p->channel_gains,
+                         p->width);
+        lfpae_add_residuals(energies, &coder->rows[row.number * LFPAE_LANES], coder->made,
+                            p->width);
+        if (row.number == row.band_end - 1)
+            lfpae_add_scores(scores, energies, &p->score_scales[row.band * p->width],
+                             2 * p->bands[row.band].noise_step, p->width);
     }
-    return scores;
 }
 
-bool lfpae_is_flat(const lfpae_graph *graph, int32_t c)
+/* To within a 16th, as offsets.c finds its own. Scores span many octaves, so each step of the
+ * bisection asks only on which side the exact median lies. It overwrites `spare`. */
+static uint64_t median(const uint64_t *scores, uint64_t *spare, int32_t count)
 {
-    for (int32_t row = 1; row < LFPAE_ROWS; row++)
-        if (graph->rows[row][c])
-            return false;
-    return true;
+    uint64_t low = scores[0], high = scores[0];
+    for (int32_t c = 0; c < count; c++) {
+        low = scores[c] < low ? scores[c] : low;
+        high = scores[c] > high ? scores[c] : high;
+        spare[c] = scores[c];
+    }
+    /* Hoare's selection. */
+    const int32_t rank = (count - 1) / 2;
+    for (int32_t first = 0, last = count - 1; first < last;) {
+        const uint64_t pivot = spare[rank];
+        int32_t i = first, j = last;
+        while (i <= j) {
+            while (spare[i] < pivot)
+                i++;
+            while (spare[j] > pivot)
+                j--;
+            if (i <= j) {
+                const uint64_t held = spare[i];
+                spare[i++] = spare[j];
+                spare[j--] = held;
+            }
+        }
+        first = j < rank ? i : first;
+        last = rank < i ? j : last;
+    }
+    while (high - low > low >> 4) {
+        const uint64_t middle = low + ((high - low) >> 1);
+        if (spare[rank] > middle)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return high;
 }
 
 /* The least excess over the median's score that is worth a channel's own bits. */
-static int64_t least_excess(int32_t step_index)
+static uint64_t least_excess(const lfpae_coder *coder)
 {
+    const lfpae_parameters *p = &coder->parameters;
     /* What is ordinary at one step is no fault at a finer one. */
-    const int64_t step = step_size((int32_t)larger(step_index, LFPAE_ORDINARY_INDEX));
+    const int32_t step = step_size(max32(coder->rate.step, p->header->ordinary_index));
+    const int64_t energy = (int64_t)(LEAST_SQUARED_STEPS * step) * step >> 2 * LFPAE_FRACTION_BITS;
     int32_t noise = LFPAE_EMPTY_STEP;
-    for (int32_t band = 0; band < LFPAE_BANDS; band++)
-        noise = (int32_t)smaller(noise, lfpae_coder_noise_steps[band]);
-    return as_score(LEAST_SQUARED_STEPS * step * step >> 2 * LFPAE_FRACTION_BITS,
-                    2 * noise + (WHOLE_BITS - SCORE_STEP) * LFPAE_OCTAVE);
+    for (int32_t band = 0; band < p->header->bands; band++)
+        noise = min32(noise, p->bands[band].noise_step);
+    return lfpae_score((uint64_t)energy, 2 * noise + (WHOLE_BITS - SCORE_STEP) * LFPAE_OCTAVE);
 }
 
 /* The channel that stands out most, or -1 if none stands out enough. */
-static int32_t worst_channel(lfpae_coder *coder, const lfpae_graph *graph)
+static int32_t worst_channel(lfpae_coder *coder)
 {
-    const int64_t *scores = score(coder, graph);
-    const int64_t usual = smaller(median(scores), INT64_C(1) << 59);
-    const int64_t least = usual + least_excess(coder->step_index);
+    const uint64_t *scores = coder->work.planning.scores;
+    const uint64_t middle =
+        median(scores, coder->work.planning.energies, coder->parameters.channels);
+    const uint64_t usual = middle < LARGEST_SCORE ? middle : LARGEST_SCORE;
+    const uint64_t least = usual + least_excess(coder);
     int32_t worst = -1;
-    for (int32_t c = 0; c < LFPAE_CHANNELS; c++) {
-        const int64_t outlier = usual * (coder->ages[c] ? STILL_OUTLIER : OUTLIER);
-        const int64_t if_flat = coder->ages[c] ? -1 : usual;
-        const int64_t limit = lfpae_is_flat(graph, c) ? if_flat : larger(outlier, least);
-        if (scores[c] > limit && !coder->plan.status[c] && (worst < 0 || scores[c] > scores[worst]))
+    for (int32_t c = 0; c < coder->parameters.channels; c++) {
+        const bool before = coder->tracker.ages[c];
+        /* A flat channel's offset is soon followed, and then it need not stand out. */
+        const bool stands_out =
+            coder->plan.flat[c]
+                ? before || scores[c] > usual
+                : scores[c] > least && scores[c] > usual * (before ? STILL_OUTLIER : OUTLIER);
+        if (stands_out && !coder->plan.status[c] && (worst < 0 || scores[c] > scores[worst]))
             worst = c;
     }
     return worst;
 }
 
-/* Moves an isolated channel's prediction to what the others explain. Gives how far it moved. */
-static int64_t predict(lfpae_coder *coder, lfpae_graph *graph, const lfpae_row *row, int32_t c)
+/* Moves an isolated channel to what the others explain, and its sums with it. Gives how far. */
+static int32_t predict(lfpae_coder *coder, const lfpae_row *row, int32_t c)
 {
-    int32_t *amounts = coder->work.planning.amounts;
-    int32_t *now = &coder->plan.predictions[coder->plan.slots[c]][row->number];
-    expect(row, &graph->sums[row->start], amounts);
-    const int64_t left = *now * LFPAE_UNIT - synthesise(row, amounts, c);
-    const int32_t gain = (INT32_C(1) << 10) * WHOLE / coder->unexplained[row->band][c];
-    const int64_t change = shift_down(left * gain + (INT32_C(1) << 15), 10 + LFPAE_FRACTION_BITS);
-    *now = replace(graph, row, c, *now, *now - change);
-    return magnitude(change);
+    const lfpae_parameters *p = &coder->parameters;
+    int32_t *now = &coder->rows[row->number * LFPAE_LANES + c], *sums = &coder->sums[row->start];
+    expect(coder, row);
+    const int32_t left = *now * LFPAE_UNIT - synthesise_channel(p, row, coder->amounts, c);
+    const int32_t gain =
+        (INT32_C(1) << (WHOLE_BITS + 10)) / p->unexplained[row->band * p->width + c];
+    const int32_t change = (int32_t)(((int64_t)left * gain + 0x8000) >> (10 + LFPAE_FRACTION_BITS));
+    const int32_t moved = saturate32(*now - change, LFPAE_LARGEST_ROW) - *now;
+    const int32_t count = moved ? row->count : 0, width = p->width;
+    *now += moved;
+    for (int32_t k = 0; k < count; k++)
+        sums[k] = (int32_t)((uint32_t)sums[k] + (uint32_t)(moved * row->basis[k * width + c]));
+    return abs32(change);
 }
 
-/* Predicts the isolated channels in turn, until each row changes by no more than a step. */
-static void sweep(lfpae_coder *coder, lfpae_graph *graph)
+/* Predicts the isolated channels in turn, until each row changes by no more than a step. Gives how
+ * many terms that took. */
+static int32_t sweep(lfpae_coder *coder, int32_t most_sweeps)
 {
-    const int32_t enough = step_size(coder->step_index) >> LFPAE_FRACTION_BITS;
-    for (lfpae_row row = first_row(); row.number < LFPAE_ROWS; next_row(&row)) {
-        for (int sweeps = 0; sweeps < MOST_SWEEPS; sweeps++) {
-            int64_t largest = 0;
-            for (int32_t c = 0; c < LFPAE_CHANNELS; c++)
-                if (coder->plan.status[c])
-                    largest = larger(largest, predict(coder, graph, &row, c));
+    const lfpae_plan *plan = &coder->plan;
+    const int32_t enough = step_size(coder->rate.step) >> LFPAE_FRACTION_BITS;
+    int32_t terms = 0;
+    lfpae_row row;
+    FOR_EACH_ROW(row, &coder->parameters) {
+        for (int32_t sweeps = 0; sweeps < most_sweeps; sweeps++) {
+            int32_t largest = 0;
+            for (int32_t i = 0; i < plan->isolated_count; i++)
+                largest = max32(largest, predict(coder, &row, plan->isolated[i].channel));
+            terms += plan->isolated_count * (row.count + ROW_TERMS);
             if (largest <= enough)
                 break;
         }
     }
+    return terms;
 }
 
-void lfpae_isolate(lfpae_coder *coder, lfpae_graph *graph, int32_t most)
+static void add_channel(lfpae_coder *coder, int32_t c)
 {
     lfpae_plan *plan = &coder->plan;
-    for (int32_t c = 0; c < LFPAE_CHANNELS; c++)
-        plan->status[c] = 0;
-    for (int32_t slot = 0; slot < most; slot++) {
-        const int32_t worst = worst_channel(coder, graph);
+    const int32_t slot = plan->isolated_count++;
+    lfpae_isolated *own = &plan->isolated[slot];
+    for (; own > plan->isolated && own[-1].channel > c; own--) {
+        own->channel = own[-1].channel;
+        own->slot = own[-1].slot;
+    }
+    own->channel = (int16_t)c;
+    own->slot = (uint8_t)slot;
+    plan->status[c] = LFPAE_ISOLATED;
+    coder->slots[slot][0] = coder->work.planning.first_row[c];
+    for (int32_t row = 1; row < coder->parameters.dct.window; row++)
+        coder->slots[slot][row] = coder->rows[row * LFPAE_LANES + c];
+}
+
+void lfpae_isolate(lfpae_coder *coder, int32_t most)
+{
+    const lfpae_parameters *p = &coder->parameters;
+    const lfpae_header *h = p->header;
+    lfpae_clear(coder->plan.status, (uint32_t)p->width);
+    lfpae_find_flat(coder->plan.flat, coder->rows, h->window, p->width);
+    coder->plan.isolated_count = 0;
+    for (int32_t count = 1; count <= most; count++) {
+        /* Under a limit on work, this takes half of it at most. */
+        const int64_t spare = coder->work_left - (h->work >> 1) - h->score_work;
+        const int32_t terms = count * (h->coefficients + ROW_TERMS * h->window);
+        const int64_t sweep_work = (int64_t)terms * h->term_work;
+        if (h->work && spare < sweep_work)
+            break;
+        score(coder);
+        coder->work_left -= h->score_work;
+        const int32_t worst = worst_channel(coder);
         if (worst < 0)
             break;
-        for (int32_t row = 0; row < LFPAE_ROWS; row++)
-            plan->predictions[slot][row] = healthy(plan, graph, row, worst);
-        plan->slots[worst] = (uint8_t)slot;
-        plan->status[worst] = LFPAE_ISOLATED;
-        sweep(coder, graph);
+        add_channel(coder, worst);
+        const int32_t sweeps =
+            h->work ? (int32_t)spare / max32((int32_t)sweep_work, 1) : MOST_SWEEPS;
+        coder->work_left -= (int64_t)sweep(coder, min32(sweeps, MOST_SWEEPS)) * h->term_work;
     }
 }
 
-int32_t lfpae_choose_form(lfpae_plan *plan, const lfpae_graph *graph, int32_t c, int32_t step_index)
+int32_t lfpae_choose_form(lfpae_coder *coder, const lfpae_isolated *own, int32_t step_index)
 {
-    const int32_t step = step_size(step_index + lfpae_coder_channel_steps[c]);
+    const int32_t c = own->channel, *values = coder->slots[own->slot], *expected = &coder->rows[c];
+    const int32_t step = step_size(step_index + coder->parameters.channel_steps[c]);
+    const int32_t log_step = log_scale((uint32_t)step);
     int32_t direct = 0, predicted = 0, last_direct = 0, last_predicted = 0;
-    for (int32_t row = 0; row < LFPAE_ROWS; row++) {
-        const int32_t value = graph->rows[row][c], distance = value - healthy(plan, graph, row, c);
-        last_direct = lfpae_estimated_bits(value * LFPAE_UNIT, step, last_direct);
-        last_predicted = lfpae_estimated_bits(distance * LFPAE_UNIT, step, last_predicted);
+    for (int32_t row = 0; row < coder->parameters.dct.window; row++) {
+        const int32_t distance = values[row] - expected[row * LFPAE_LANES];
+        last_direct = estimated_bits(values[row] * LFPAE_UNIT, step, log_step, last_direct);
+        last_predicted = estimated_bits(distance * LFPAE_UNIT, step, log_step, last_predicted);
         direct += last_direct;
         predicted += last_predicted;
     }
-    const bool as_it_is = direct < predicted || lfpae_is_flat(graph, c);
-    plan->status[c] = (uint8_t)((plan->status[c] & ~LFPAE_DIRECT) | (as_it_is ? LFPAE_DIRECT : 0));
+    const bool as_it_is = direct < predicted || coder->plan.flat[c];
+    uint8_t *status = &coder->plan.status[c];
+    *status = (uint8_t)((*status & ~LFPAE_DIRECT) | (as_it_is ? LFPAE_DIRECT : 0));
     const int32_t cost = as_it_is ? direct : predicted;
     return cost ? cost + SERIES_EIGHTHS : 0;
 }

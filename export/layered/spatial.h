@@ -1,38 +1,70 @@
-/* Between a row's channels and its components. Rows are in whole units of about a count, and what
- * is made from components is in 64ths of that. Sums wrap at 32 bits, as the decoder's do. */
+/* Between a row's channels and its components. Sums wrap at 32 bits, as the decoder's do. */
 #ifndef LFPAE_SPATIAL_H
 #define LFPAE_SPATIAL_H
 
-#include "arithmetic.h"
-#include "graph.h"
+#include "image.h"
+#include "scales.h"
 
-#define LFPAE_LARGEST_ROW (INT32_C(5) << 16)
 /* Of a coefficient, or of a row in 64ths. */
 #define LFPAE_LARGEST_VALUE (INT32_C(1) << 29)
 
-enum { LFPAE_FRACTION_BITS = 6, LFPAE_UNIT = 1 << LFPAE_FRACTION_BITS };
+/* A row, its band, its first coefficient, its first component and how many it has, and the row
+ * that follows its band. */
+typedef struct {
+    int32_t number, band, start, first, count, band_end;
+    const int8_t *basis;
+} lfpae_row;
+
+#define FOR_EACH_ROW(row, p) for (first_row(&row, p); row.count; next_row(&row, p))
+
+static inline void first_row(lfpae_row *row, const lfpae_parameters *p)
+{
+    row->number = row->band = row->start = row->first = 0;
+    row->count = p->bands[0].components;
+    row->band_end = p->bands[0].rows;
+    row->basis = p->bases;
+}
+
+static inline void next_row(lfpae_row *row, const lfpae_parameters *p)
+{
+    row->start += row->count;
+    if (++row->number < row->band_end)
+        return;
+    row->first += row->count;
+    row->basis += row->count * p->width;
+    row->count = 0;
+    if (row->number < p->dct.window) {
+        row->count = p->bands[++row->band].components;
+        row->band_end += p->bands[row->band].rows;
+    }
+}
 
 /* From the sum of a row's channels times the component's weights. */
-static inline int32_t coefficient_of(int32_t component, int32_t sum)
+static inline int32_t coefficient_of(int32_t sum, int32_t gain)
 {
-    const int64_t scaled = (int64_t)sum * lfpae_coder_gains[component] + (INT32_C(1) << 15);
-    return (int32_t)saturate(shift_down(scaled, 16), LFPAE_LARGEST_VALUE);
+    return saturate32((int32_t)(((int64_t)sum * gain + 0x8000) >> 16), LFPAE_LARGEST_VALUE);
 }
 
 /* How much of the component's weights a coefficient stands for. */
-static inline int32_t amount_of(int32_t component, int32_t value)
+static inline int32_t amount_of(int32_t value, int32_t gain)
 {
-    const int64_t scaled = (int64_t)value * lfpae_coder_gains[component] + (INT32_C(1) << 16);
-    return (int32_t)shift_down(scaled, 17);
+    return (int32_t)(((int64_t)value * gain + 0x10000) >> 17);
 }
 
-/* Channel `c` of the row that `amounts` of its components make, in 64ths. */
-static inline int32_t synthesise(const lfpae_row *row, const int32_t *amounts, int32_t c)
+/* Channel `c` of what lfpae_synthesise makes. */
+static inline int32_t synthesise_channel(const lfpae_parameters *p, const lfpae_row *row,
+                                         const int32_t *amounts, int32_t c)
 {
-    uint32_t sum = 1 << 6;
-    for (int32_t k = 0; k < row->width; k++)
-        sum += (uint32_t)basis_weight(row, k, c) * (uint32_t)amounts[k];
-    return (int32_t)shift_down(wrap(shift_down(wrap(sum), 7) * lfpae_coder_channel_gains[c]), 6);
+    uint32_t sum = 64;
+    for (int32_t k = 0; k < row->count; k++)
+        sum += (uint32_t)row->basis[k * p->width + c] * (uint32_t)amounts[k];
+    return (int32_t)((uint32_t)((int32_t)sum >> 7) * p->channel_gains[c]) >> 6;
+}
+
+/* Short windows stretch what is counted in windows by 2 to this power, to last as long. */
+static inline int32_t pace(const lfpae_parameters *p)
+{
+    return max32(bit_length((uint32_t)(100 / p->dct.window)) - 1, 0);
 }
 
 #endif

@@ -2,80 +2,109 @@
 #ifndef LFPAE_STATE_H
 #define LFPAE_STATE_H
 
-#include "components.h"
+#include "image.h"
 
 /* A channel's status in a packet is 0, or ISOLATED with any of the others. */
 enum { LFPAE_ISOLATED = 1, LFPAE_DIRECT = 2, LFPAE_FAULTY = 4 };
-/* C has no empty arrays. */
-enum { LFPAE_SLOTS = LFPAE_MOST_ISOLATED ? LFPAE_MOST_ISOLATED : 1 };
 
 /* A plane's last scale and its flags' probabilities, each as a distance from where it starts; and
  * by how much each channel's scale leans from its row's. */
 typedef struct {
     int32_t last_scale, any_row, after_row[2];
-    int16_t leans[LFPAE_CHANNELS];
+    int16_t leans[LFPAE_LANES];
 } lfpae_plane_memory;
 
-/* What both ends carry between the windows of a block. */
+/* What coding a window teaches both ends. The second plane is the bound's. */
 typedef struct {
-    lfpae_history components;
-    lfpae_plane_memory row_plane, sample_plane;
+    lfpae_plane_memory planes[1 + LFPAE_BOUNDED];
+    int16_t contexts[LFPAE_MAX_COEFFICIENTS + LFPAE_MAX_COMPONENTS + LFPAE_MAX_WINDOW];
+} lfpae_memory;
+
+/* All that both ends carry between the windows of a block. */
+typedef struct {
+    int32_t last_step, latest;
+    uint8_t status[LFPAE_LANES];
     /* How far each channel's first row has moved from its trained mean. */
-    int32_t offsets[LFPAE_CHANNELS];
-    uint8_t status[LFPAE_CHANNELS];
+    int32_t offsets[LFPAE_LANES];
+    /* An attempt reads the `latest` and writes the other. */
+    lfpae_memory memories[2];
+    /* The last window's coefficients, this one's, and then any older ones. */
+    int32_t decoded[(1 + LFPAE_MAX_HISTORY) * LFPAE_MAX_COEFFICIENTS];
 } lfpae_block;
 
-/* Each channel's slow offset, and what the last window left unfollowed of it. */
+/* Bytes and `level` have 12 bits of fraction. */
 typedef struct {
-    int32_t slow[LFPAE_CHANNELS], last[LFPAE_CHANNELS], windows;
+    /* The buffer that the link drains, and how much of it a link has yet to repay. */
+    int64_t fill, owed;
+    /* The step that the signal has lately needed, and that of the next window's first attempt. */
+    int32_t level, step;
+    /* The next packet's framing: in its body, and outside that and its head. */
+    int32_t side_bytes, fixed_bytes;
+} lfpae_rate;
+
+/* What the encoder alone follows, from block to block. */
+typedef struct {
+    /* Of the isolated channels' savings, in eighths of a bit. */
+    int64_t spent;
+    int32_t windows;
+    /* Each channel's slow offset, and what the last window left unfollowed of it. */
+    int32_t slow[LFPAE_LANES], last[LFPAE_LANES];
+    /* For how many windows it has been isolated, up to the number that marks a fault. */
+    uint8_t ages[LFPAE_LANES];
 } lfpae_tracker;
 
-/* The choices for one window that no attempt at its packet changes. */
+/* `finest` is the least index that the channel's step may have. */
 typedef struct {
-    /* The offsets' moves, as levels, and their step's index, or -1 if none moves. */
-    int32_t moves[LFPAE_CHANNELS], offset_step;
-    /* What the components see in an isolated channel's place, by that channel's slot. */
-    int32_t predictions[LFPAE_SLOTS][LFPAE_ROWS];
-    /* `finest` is the least index that an isolated channel's step may have. */
-    uint8_t status[LFPAE_CHANNELS], slots[LFPAE_CHANNELS], finest[LFPAE_CHANNELS];
+    int16_t channel;
+    uint8_t slot, finest;
+} lfpae_isolated;
+
+/* The choices for one window that no attempt at its payload changes. */
+typedef struct {
+    /* The index of the moves' step, or -1 if no offset moves. */
+    int32_t offset_step, isolated_count;
+    lfpae_isolated isolated[LFPAE_SLOTS]; /* in order of channel */
+    uint8_t status[LFPAE_LANES], flat[LFPAE_LANES];
+    int32_t moves[LFPAE_LANES];
 } lfpae_plan;
 
 /* Nothing here outlasts the stage that writes it. */
 typedef union {
+    int32_t folded[LFPAE_DCT_SCRATCH];
     struct {
-        int64_t values[LFPAE_CHANNELS], in_band[LFPAE_CHANNELS];
-        int32_t amounts[LFPAE_WIDEST_BAND];
+        uint64_t scores[LFPAE_LANES], energies[LFPAE_LANES];
+        /* The first row less its offsets, before it is held within LFPAE_LARGEST_ROW. */
+        int32_t first_row[LFPAE_LANES];
     } planning;
+    lfpae_column columns[LFPAE_LANES];
     struct {
-        lfpae_scratch components;
-        int32_t amounts[LFPAE_WIDEST_BAND], series[LFPAE_ROWS];
-        /* The isolated channels as a decoder will have them, by slot. */
-        int32_t isolated[LFPAE_SLOTS][LFPAE_ROWS];
-        /* One row: its reconstruction, and its residual's steps, levels and values. */
-        int32_t decoded[LFPAE_CHANNELS], steps[LFPAE_CHANNELS];
-        int32_t levels[LFPAE_CHANNELS], sent[LFPAE_CHANNELS];
-#if LFPAE_BOUNDED
-        /* Every row's reconstruction, scaled for the DCT's transpose. */
-        int32_t scaled[LFPAE_ROWS][LFPAE_CHANNELS];
-#endif
+        /* One row's residual: its steps, levels and values. */
+        int32_t steps[LFPAE_LANES], levels[LFPAE_LANES], sent[LFPAE_LANES];
+        int32_t series[LFPAE_MAX_WINDOW];
     } coding;
 } lfpae_work;
 
 typedef struct {
-    /* Rate control's buffer, in 4,096ths of a byte, and the step lately needed, in 4,096ths. */
-    int64_t fill, level;
-    /* Of the isolated channels' savings, in eighths of a bit. */
-    int64_t spent;
-    int32_t step_index, latest;
-    /* Each window reads the `latest` and writes the other. */
-    lfpae_block blocks[2];
-    lfpae_tracker tracker;
+    lfpae_parameters parameters;
+    lfpae_rate rate;
+    int64_t work_left;
+    /* Of the window in hand. Samples after `samples` only fill it; only a bound reads `counts`. */
+    const int16_t *counts;
+    int32_t samples, step_index, rows_left, opens_block;
     lfpae_plan plan;
+    lfpae_tracker tracker;
+    /* Each channel's squared error: in counts under a bound, and else in units of a row. */
+    uint64_t errors[LFPAE_LANES];
+    /* One row's components, and the row that they make. */
+    int32_t amounts[LFPAE_LANES], made[LFPAE_LANES];
     lfpae_work work;
-    /* The share of a change in a channel that the others do not explain, in 4,096ths. */
-    uint16_t unexplained[LFPAE_BANDS][LFPAE_CHANNELS];
-    /* For how many windows each channel has been isolated, up to the number that marks a fault. */
-    uint8_t ages[LFPAE_CHANNELS];
+    lfpae_block block;
+    /* Each row's sums across channels, which become its coefficients once the plan is made. */
+    int32_t sums[LFPAE_MAX_COEFFICIENTS];
+    /* While planning, an isolated channel's own values, since `rows` then has its prediction.
+     * While coding, what a decoder will have for it. */
+    int32_t slots[LFPAE_SLOTS][LFPAE_MAX_WINDOW];
+    int32_t rows[LFPAE_MAX_WINDOW * LFPAE_LANES];
 } lfpae_coder;
 
 #endif

@@ -10,6 +10,8 @@ typedef struct {
     int32_t step_index, latest;
     /* Each window reads the `latest` and writes the other. */
     lfpae_history histories[2];
+    /* The last window's coefficients as a decoder has them, and then this one's. */
+    int32_t decoded[2 * LFPAE_COEFFICIENTS];
     lfpae_scratch scratch;
 } lfpae_coder;
 

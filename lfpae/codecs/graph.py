@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from lfpae.integer.graph import Graph
 
 
 @dataclass(frozen=True)
-class CGraph:
-    """A graph that a coder's folders write out in C, to save the memory that its layers take."""
+class CImage:
+    """The parameters of a C encoder that takes them as data. `exporters.image` packs them."""
 
-    # C has each as lfpae_graph_NAME.
-    weights: dict[str, np.ndarray]
-    state_bytes: int
+    # The header's words of 32 bits and then of 64, and the arrays, each in the image's order.
+    words: dict[str, int]
+    wide_words: dict[str, int]
+    arrays: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,11 @@ class CCoder:
     # Each is defined as LFPAE_NAME in model.h. PAYLOAD_BYTES is the most that any input gives.
     macros: dict[str, int]
     state_bytes: int = 0
-    # Without one, export/graph runs the graph from tables of its layers.
-    graph: CGraph | None = None
+    # With one, the folders have the graph and the framing too, and the macros are a build's limits.
+    # Without, export/graph runs the graph from tables of its layers.
+    image: CImage | None = None
+    # With an image: what the window's counts and the graph's output take, beside `state_bytes`.
+    tensor_bytes: int = 0
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,10 @@ class GraphCodec(Codec):
 
         `bound` is on the error, in counts, for a codec that can keep one.
         """
+        return None
+
+    def retuned(self) -> Self | None:
+        """A slightly different one that can take its place in a stream, to test an update with."""
         return None
 
     def spilled_rows(self, block: EncodedBlock) -> int:

@@ -35,6 +35,14 @@ class CMemory(TypedDict):
     constant_bytes: int
 
 
+class Image(TypedDict):
+    file: str
+    version: int
+    bytes: int
+    # Of the C as it is built by default: it takes any image within them.
+    limits: dict[str, int]
+
+
 class RamanImages(TypedDict):
     input: str
     instruction_words: int
@@ -77,6 +85,7 @@ class Manifest(TypedDict):
     vectors: Vectors
     # The exporters fill in the rest.
     checks: dict[str, str]
+    image: Image | None
     raman: RamanImages | None
     qonnx: QonnxDistance | None
     c: NotRequired[CMemory]

@@ -35,6 +35,13 @@ void on_sample(const int16_t counts[LFPAE_CHANNELS])
 The push that ends a window encodes it, so queue the samples that come meanwhile. `lfpae_flush` ends
 the stream, and encodes a partial window. `lfpae.StreamDecoder` reads the packets."""
 
+_PARAMETERS = """\
+`{file}` has all of the model and its limits on rate, in {bytes:,} bytes. `lfpae_start` uses the
+copy in `model.c`. `lfpae_start_image` takes any image and a boot number, and `lfpae_update` changes
+to one at the next block. Either refuses an image that is damaged, or beyond the limits below, which
+`-D` overrides. `lfpae_push_blanked` marks spoiled samples. After `lfpae_flush`, send what
+`lfpae_close` gives until it gives nothing. `encoder.h` has the details."""
+
 _IMAGES = """\
 A `.hex` file has one word on each line, in row-major order, in two's complement if it is signed.
 Tensors are (windows, height, width, channels). `conv` weights are (rows, columns, inputs, outputs),
@@ -71,9 +78,15 @@ def qonnx_distance(report: QonnxDistance) -> str:
     )
 
 
+def _rate(manifest: Manifest) -> str:
+    if manifest["link_kbps"] is not None:
+        return f"A link of {manifest['link_kbps']:g} kbit/s"
+    return "Off" if manifest["ratio"] is None else f"Ratio {manifest['ratio']:g}"
+
+
 def _summary(manifest: Manifest, files: dict[str, str]) -> list[str]:
     vectors, cap = manifest["vectors"], manifest["max_packet_bytes"]
-    bound = manifest["max_error_counts"]
+    bound, latency = manifest["max_error_counts"], manifest["latency_ms"]
     source = markdown_text(vectors["source"]) + " (synthetic data)" * vectors["synthetic"]
     facts = {
         "Fingerprint": manifest["fingerprint"],
@@ -81,7 +94,9 @@ def _summary(manifest: Manifest, files: dict[str, str]) -> list[str]:
         "Input": f"{manifest['channels']} channels of int16 counts at {manifest['fs']:g} Hz",
         "Window": f"{manifest['graph']['window_samples']} samples",
         "Target": markdown_text(manifest["target"]),
-        "Rate control": "Off" if manifest["ratio"] is None else f"Ratio {manifest['ratio']:g}",
+        "Packets": f"Version {manifest['packet_version']}",
+        "Rate control": _rate(manifest),
+        "Latency limit": "None" if latency is None else f"{latency:g} ms",
         "Payload cap": "None" if cap is None else f"{cap} bytes",
         "Error bound": "None" if bound is None else f"{bound} counts",
         "Vectors": f"{vectors['packets']} windows of {source}; "
@@ -116,6 +131,10 @@ def readme(manifest: Manifest, files: dict[str, str]) -> str:
     if manifest["qonnx"]:
         parts.append(f"In the QONNX file, {qonnx_distance(manifest['qonnx'])}.")
     parts += ["## The C encoder", _C, _memory(manifest["c"])]
+    if image := manifest["image"]:
+        limits = ((f"`LFPAE_{name.upper()}`", value) for name, value in image["limits"].items())
+        parts += ["## The parameter image", _PARAMETERS.format(**image)]
+        parts.append(_table("Limit | Value", limits))
     if raman := manifest["raman"]:
         parts += [
             "## The RAMAN program",

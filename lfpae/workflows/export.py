@@ -89,7 +89,7 @@ def export(
     options = fitted_options(options, codec, loaded.signal)
     target.check(codec)
     counts, source, synthetic = _golden_counts(loaded, vectors, chosen, own.windows)
-    golden = make_golden(codec, options, counts, own.layer_windows)
+    golden = make_golden(loaded, options, counts, own.layer_windows)
     manifest: Manifest = {
         "format": _FORMAT,
         "format_version": 1,
@@ -113,6 +113,7 @@ def export(
         "max_error_counts": options.max_error,
         "vectors": golden.record(source, synthetic),
         "checks": {"raman": "skipped: this target runs no RAMAN program."},
+        "image": None,
         "raman": None,
         "qonnx": None,
     }

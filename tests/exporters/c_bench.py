@@ -7,8 +7,10 @@ import subprocess
 import pytest
 
 from lfpae.codecs.base import EncodeOptions
-from lfpae.exporters.c.encoder import write_c_encoder
+from lfpae.container.model_folder import Model
+from lfpae.exporters.c.encoder import c_encoder
 from lfpae.exporters.vectors import make_golden, write_vectors
+from lfpae.recordings.recording import SignalInfo
 
 needs_compiler = pytest.mark.skipif(
     not (shutil.which("make") and shutil.which("cc")), reason="needs make and a C compiler"
@@ -19,9 +21,19 @@ PLAIN = EncodeOptions()
 SANITIZE = "SANITIZE=-fsanitize=address,undefined -fno-sanitize-recover=all"
 
 
+def model_of(codec):
+    """Around the codec itself, since a made-up one might not load."""
+    names = tuple(map(str, range(codec.channels)))
+    model = Model(None, {"name": "made up"}, codec.save(), SignalInfo(2000.0, names))
+    vars(model)["codec"] = codec
+    return model
+
+
 def write(folder, codec, counts, options=PLAIN):
-    golden = make_golden(codec, options, counts, layer_windows=3)
-    write_vectors(folder, golden, write_c_encoder(folder / "c", codec, options))
+    golden = make_golden(model_of(codec), options, counts, layer_windows=3)
+    encoder = c_encoder(codec, options, golden.model.fingerprint)
+    encoder.write(folder / "c")
+    write_vectors(folder, golden, encoder)
     return golden
 
 

@@ -5,15 +5,14 @@ import re
 import shutil
 import subprocess
 from collections import Counter
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-import lfpae
-from lfpae.codecs.base import EncodeOptions
+from lfpae.codecs.base import EncodeOptions, WorkLimit
 from lfpae.codecs.transform.layered import state
 from lfpae.codecs.transform.layered.analysis import analyse
 from lfpae.codecs.transform.layered.codec import LayeredCodec
@@ -22,6 +21,7 @@ from lfpae.codecs.transform.layered.parameters import (
     MOST_SHRINK_SHIFT,
     ROW_SHIFT,
 )
+from lfpae.codecs.transform.link_plan import Link
 from lfpae.entropy.levels import (
     GREATEST_SCALE,
     LEAST_PROBABILITY,
@@ -31,7 +31,8 @@ from lfpae.entropy.levels import (
     table_for,
 )
 from lfpae.entropy.range_coder import POSITION, new_state, start_packet
-from lfpae.exporters.vectors import trial_counts
+from lfpae.exporters.image import parameter_image
+from lfpae.exporters.vectors import trial_blanks, trial_counts
 from lfpae.integer import interpreter
 from tests.codecs.transform.test_block_coder import any_values
 from tests.exporters.c_bench import (
@@ -42,6 +43,7 @@ from tests.exporters.c_bench import (
     sanitised_packets,
     write,
 )
+from tests.exporters.firmware import Firmware, hostile_blanks, hostile_counts, push, start, streams
 
 pytestmark = needs_compiler
 
@@ -56,67 +58,76 @@ LIMITS = [
     {"ratio": 12, "max_packet_bytes": 200},
     {"max_error": 0},
     {"max_error": 20},
+    {"link_kbps": 60},
+    {"link_kbps": 30, "latency_ms": 35},
+    {"ratio": 6, "work": WorkLimit(9000, 900, 1, 20, 500, 30, 2)},
+    {"link_kbps": 200, "work": WorkLimit(4000, 300, 1, 50, 900, 10, 1)},
 ]
+# Those that every shape can meet.
+ANY_SHAPE = [limits for limits in LIMITS if "latency_ms" not in limits]
 SEEDS = st.integers(0, 2**32 - 1)
 
 
-@pytest.fixture(scope="module")
-def codec_of(tmp_path_factory):
-    @cache
-    def trained(channels, window):
-        recording = lfpae.synthetic_recording(4, channels=channels, seed=0)
-        quick = {"trainer.max_steps": 1, "model.window": window, "model.block_windows": 5}
-        out = tmp_path_factory.mktemp("layered") / "model"
-        return lfpae.train(recording, out, ratio=10, settings=quick).model.codec
-
-    return trained
+@pytest.mark.parametrize("limits", [{}, {"link_kbps": 60}, {"max_error": 20}], ids=str)
+def test_an_export_passes_its_own_vectors(tmp_path, codec_of, limits):
+    codec = codec_of(*SHAPES[-1])
+    golden = write(tmp_path, codec, trial_counts(codec, 2413), EncodeOptions(**limits))
+    assert sanitised_packets(tmp_path) == b"".join(golden.packets)
+    assert golden.events.packets != golden.packets
 
 
-def hostile_counts(rng, codec):
-    """Ordinary signal, in which stretches of some channels or all give way to anything."""
-    samples = rng.integers(1, 40 * codec.window_samples)
-    counts = trial_counts(codec, 50 * codec.window_samples)[-samples:]
-    for _ in range(12):
-        start, stop = np.sort(rng.integers(0, samples + 1, 2))
-        chosen = rng.random(codec.channels) < rng.choice([0.1, 0.1, 1])
-        shape = (rng.choice([1, stop - start]), chosen.sum())
-        counts[start:stop, chosen] = any_values(rng, np.dtype("i2"), shape)
-    return counts
-
-
-def assert_matches(folder, codec, counts, limits):
-    golden = write(folder, codec, counts, EncodeOptions(**limits))
-    assert sanitised_packets(folder) == b"".join(golden.packets)
+def assert_matches(firmware, codec, counts, blank, limits):
+    expected, script = streams(codec, EncodeOptions(**limits), counts, blank)
+    assert firmware.run(script) == expected
 
 
 @pytest.mark.parametrize("limits", LIMITS, ids=str)
-def test_the_trial_counts_under_each_limit(tmp_path, codec_of, limits):
+def test_the_trial_counts_under_each_limit(firmware, codec_of, limits):
     codec = codec_of(*SHAPES[-1])
-    assert_matches(tmp_path, codec, trial_counts(codec, 2413), limits)
+    assert_matches(firmware, codec, trial_counts(codec, 2413), trial_blanks(codec, 2413), limits)
 
 
 def test_the_trial_counts_reach_every_layer(codec_of):
     codec = codec_of(*SHAPES[-1])
-    encoder, window = codec.new_encoder(codec.control(PLAIN)), codec.window_samples
+    encoder, window = codec.new_encoder(PLAIN), codec.window_samples
     counts, statuses, moved, coded = trial_counts(codec, 36 * window), [], [], []
     for sent in range(36):
-        encoder(counts[: (sent + 1) * window], sent)
+        encoder(counts[sent // 5 * 5 * window : (sent + 1) * window], sent % 5)
         statuses.append(encoder.block.status.copy())
         moved.append(encoder.work.offset_step[0] >= 0)
         coded.append(encoder.work.coded_rows.any())
     burst, railed, noisy = statuses[12][11:13], statuses[19][0], statuses[28][-1]
     assert burst.all() and not (burst & state.FAULTY).any()
     assert railed & state.DIRECT and noisy & state.FAULTY
-    assert any(moved[30:]) and any(coded)
+    assert any(moved[10:]) and any(coded)
 
 
-@pytest.mark.parametrize("shape", SHAPES[:-1], ids=str)
-@settings(max_examples=3, phases=[Phase.generate])
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(seed=SEEDS)
-def test_odd_shapes_on_hostile_counts(tmp_path_factory, codec_of, shape, seed):
+def test_one_build_takes_any_shape_on_hostile_counts(firmware, codec_of, shape, seed):
     rng, codec = np.random.default_rng([seed, *shape]), codec_of(*shape)
-    limits = LIMITS[rng.integers(len(LIMITS))]
-    assert_matches(tmp_path_factory.mktemp("hostile"), codec, hostile_counts(rng, codec), limits)
+    counts, limits = hostile_counts(rng, codec), ANY_SHAPE[rng.integers(len(ANY_SHAPE))]
+    assert_matches(firmware, codec, counts, hostile_blanks(rng, counts.shape), limits)
+
+
+@pytest.mark.parametrize("parity", [(1, 240), (7, 30), (40, 3)], ids=str)
+@pytest.mark.parametrize("limits", [{"link_kbps": 120}, {"ratio": 10}], ids=str)
+def test_parity_and_the_closing_packets(firmware, codec_of, parity, limits):
+    codec, rng = codec_of(17, 25), np.random.default_rng(parity)
+    design = replace(codec.design, link=Link(120, None, *parity))
+    codec = LayeredCodec(codec.model, codec.parameters, design)
+    counts = trial_counts(codec, 300 * 25 + 7)
+    assert_matches(firmware, codec, counts, hostile_blanks(rng, counts.shape), limits)
+
+
+@pytest.mark.parametrize("samples", [9, 205, 240, 279])
+def test_a_caller_with_its_own_buffer(tmp_path, codec_of, samples):
+    codec, options = codec_of(*SHAPES[-1]), EncodeOptions(ratio=20)
+    lean = Firmware(tmp_path, codec, options, HOLDS_SAMPLES=0, BLANKING=samples % 2)
+    blank = trial_blanks(codec, samples) & bool(samples % 2)
+    expected, script = streams(codec, options, trial_counts(codec, 900)[-samples:], blank)
+    assert lean.run(script) == expected
 
 
 def with_any_constants(rng, codec):
@@ -138,15 +149,25 @@ def with_any_constants(rng, codec):
         "plane_probabilities": probability,
     }
     parameters = changed(codec.parameters, ranges)
+    count, taps = model.scales.size, np.sort(rng.integers(model.scales.size, size=60))
+    lags = rng.choice([0, 2, 3, 4], len(taps))
+    model = model._replace(
+        tap_targets=taps.astype("u2"),
+        tap_sources=(lags * count + rng.integers(count, size=len(taps))).astype("u2"),
+        tap_weights=any_values(rng, np.dtype("i2"), taps.shape),
+        tap_boosts=any_values(rng, np.dtype("i1"), taps.shape),
+    )
     parameters.neighbour_weights[parameters.neighbours == 0] = 0
     return LayeredCodec(model, parameters, codec.design)
 
 
 @pytest.mark.parametrize("limits", [{}, {"ratio": 4}, {"max_error": 0}], ids=str)
-def test_any_constants(tmp_path, codec_of, limits):
-    rng = np.random.default_rng(len(str(limits)))
+@pytest.mark.parametrize("seed", range(4))
+def test_any_constants(firmware, codec_of, limits, seed):
+    rng = np.random.default_rng([seed, len(str(limits))])
     codec = with_any_constants(rng, codec_of(17, 25))
-    assert_matches(tmp_path, codec, hostile_counts(rng, codec), limits)
+    counts = hostile_counts(rng, codec)
+    assert_matches(firmware, codec, counts, hostile_blanks(rng, counts.shape), limits)
 
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
@@ -173,9 +194,12 @@ def test_the_limit_on_a_levels_bits_is_met_and_nearly_reached(codec_of, largest)
 
 
 @pytest.mark.skipif(not shutil.which("nm"), reason="needs nm")
-def test_it_needs_no_library_and_states_its_memory_closely(tmp_path, codec_of):
-    codec = codec_of(*SHAPES[-1])
-    write(tmp_path, codec, trial_counts(codec, 100), EncodeOptions(ratio=30))
+@pytest.mark.parametrize("shape", SHAPES[1::3], ids=str)
+def test_it_needs_no_library_and_states_its_memory_closely(tmp_path, codec_of, shape):
+    codec = codec_of(*shape)
+    design = replace(codec.design, link=Link(120, None, 5, 31) if shape[0] % 2 else None)
+    codec = LayeredCodec(codec.model, codec.parameters, design)
+    write(tmp_path, codec, trial_counts(codec, 100), EncodeOptions(ratio=3))
     assert_needs_no_library(tmp_path)
     taken = int(re.search(r"takes (\d+) bytes", make(tmp_path, "check", "CFLAGS=").stdout)[1])
     stated = int(re.search(r"STATE_BYTES (\d+)", (tmp_path / "c/model.h").read_text())[1])
@@ -191,9 +215,8 @@ def test_rows_that_would_overflow_the_c_are_refused(codec_of):
 
 
 def calls_in_c(folder):
-    """How often the test bench's run entered each function."""
-    assert make(folder, "check", "CFLAGS=--coverage").returncode == 0
-    command = ["gcov", "--json-format", "--stdout", *folder.glob("c/build/*.gcda")]
+    """How often the driver's run entered each function."""
+    command = ["gcov", "--json-format", "--stdout", *folder.glob("*.gcda")]
     calls = Counter()
     for line in subprocess.check_output(command, cwd=folder / "c").splitlines():
         for file in json.loads(line)["files"]:
@@ -214,22 +237,19 @@ def test_the_counted_work_is_what_the_c_does(tmp_path, codec_of, bound):
         pytest.skip("needs GCC and its gcov")
     codec, windows = codec_of(*SHAPES[-1]), 35
     counts = trial_counts(codec, windows * codec.window_samples)
-    write(tmp_path, codec, counts, EncodeOptions(max_error=bound))
+    options = EncodeOptions(max_error=bound)
+    counting = Firmware(tmp_path, codec, options, flags=["--coverage"])
+    counting.run(start(parameter_image(codec, options, "000000")) + push(counts))
     calls = calls_in_c(tmp_path)
     blocks = list(counts.reshape(-1, 5, codec.window_samples, codec.channels))
     counted, (channels, rows) = codec.coder_counts(blocks, bound), SHAPES[-1]
     size = counted.coefficients
 
     assert windows * counted.binary_decisions == pytest.approx(calls["lfpae_put_bit"])
-    assert windows * counted.isolated_channels == pytest.approx(calls["put_isolated"])
+    assert windows * counted.isolated_channels == pytest.approx(calls["put_channel"])
     scoring = calls["score"] * channels * (size + rows)
     assert windows * counted.scoring_macs == pytest.approx(scoring)
     assert windows * counted.neighbour_macs == pytest.approx(3 * channels * calls["quantise_row"])
-    assert windows * counted.inverse_macs == channels * calls["lfpae_dct_weight"]
-    # Each MAC with a basis reads one weight, and so do the graph and the start.
+    assert windows * counted.inverse_macs == channels * rows * calls["lfpae_portable_weigh_rows"]
     ours = counted.scoring_macs + counted.isolation_macs + counted.synthesis_macs
-    others = channels * (windows * size + 2 * codec.model.gains.size)
-    macs = windows * ours - calls["score"] * channels * rows
-    # C skips the synthesis of a channel that is sent as it is.
-    assert macs == pytest.approx(calls["basis_weight"] - others, rel=0.01)
     assert ours + counted.neighbour_macs + counted.inverse_macs < counted.worst_macs

@@ -130,7 +130,7 @@ class CodedAutoencoderCodec(LatentCodec, GraphCodec):
         # Ending the packet takes less than one more level.
         longest = MOST_BYTES_A_LEVEL * (self._groups * components + 1)
         sizes = {"GROUPS": self._groups, "GROUP_LATENTS": group, "COMPONENTS": components}
-        return CCoder(("entropy", "coded_latents"), sizes | {"PAYLOAD_BYTES": longest})
+        return CCoder(("entropy", "latents", "coded_latents"), sizes | {"PAYLOAD_BYTES": longest})
 
     def coder_counts(self, blocks: Sequence[np.ndarray], bound: int | None) -> CoderCounts:
         outputs = [self.executor.run(block).output for block in blocks]

@@ -45,7 +45,7 @@ class AutoencoderCodec(PackedLatentCodec, GraphCodec):
     def c_coder(self, options: EncodeOptions) -> CCoder:
         packing = {"PAYLOAD_BYTES": self.packet_bytes, "LATENT_BITS": self.latent_bits}
         frame = {"FRAME_SAMPLES": self.frame_samples, "FRAME_LATENTS": self._frame_latents}
-        return CCoder(("latents",), packing | frame)
+        return CCoder(("latents", "packed_latents"), packing | frame)
 
     def save(self) -> CodecParts:
         graph, arrays = graph_to_stored(self.graph)

@@ -53,7 +53,7 @@ def c_coder(block: BlockCoder, packets: PacketCoder) -> CCoder:
         "RATE_FIRST_STEP": control.step if control else TRAINED_STEP,
     }
     history_bytes = 6 * coefficients + 2 * (model.gains.size + rows) + 6
-    state_bytes = 2 * history_bytes + 8 * macros["WIDEST_BAND"]
+    state_bytes = 2 * history_bytes + 12 * macros["WIDEST_BAND"]
     return CCoder(("entropy", "components", "transform"), macros, state_bytes)
 
 

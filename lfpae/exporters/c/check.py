@@ -6,7 +6,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from lfpae.exporters.base import Exporter, ExportJob, unverified
-from lfpae.exporters.c.encoder import write_c_encoder
+from lfpae.exporters.c.encoder import c_encoder
+from lfpae.exporters.image import IMAGE, VERSION
+from lfpae.exporters.manifest import Image
 from lfpae.exporters.vectors import VECTORS, write_vectors
 from lfpae.integer.storage import graph_to_stored
 
@@ -16,7 +18,14 @@ _PROBE = "#include <stdio.h>\nint main(void) { return 0; }\n"
 
 def _write(job: ExportJob) -> str | None:
     golden, graph = job.golden, job.golden.codec.graph
-    encoder = write_c_encoder(job.folder / "c", golden.codec, golden.options)
+    encoder = c_encoder(golden.codec, golden.options, golden.model.fingerprint)
+    encoder.write(job.folder / "c")
+    if encoder.image is not None:
+        (job.folder / IMAGE).write_bytes(encoder.image)
+        limits = {name.lower(): value for name, value in encoder.limits.items()}
+        job.manifest["image"] = Image(
+            file=IMAGE, version=VERSION, bytes=len(encoder.image), limits=limits
+        )
     job.manifest["c"], job.manifest["graph"] = encoder.memory, graph_to_stored(graph)[0]
     vectors = write_vectors(job.folder, golden, encoder)
     for node, vector in zip(job.manifest["graph"]["nodes"], vectors, strict=True):
@@ -28,6 +37,7 @@ def _write(job: ExportJob) -> str | None:
 
 _FILES = {
     "c/": "The encoder in C99, from samples to link packets, with its test bench",
+    IMAGE: "The parameter image, which the C has built in and `lfpae_update` takes",
     "vectors/": "Golden vectors: `counts.hex`, each layer's output, and `packets.hex`",
 }
 C_ENCODER = Exporter("c", "C encoder", _FILES, _write)

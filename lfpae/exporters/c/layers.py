@@ -1,4 +1,4 @@
-"""An integer graph as the tables of export/common/graph.h."""
+"""An integer graph as the tables of export/graph/graph.h."""
 
 from dataclasses import dataclass
 from typing import assert_never

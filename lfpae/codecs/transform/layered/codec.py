@@ -262,7 +262,14 @@ class LayeredCodec(GraphCodec, LinkCodec):
         return {name: array for name, array in stored.items() if name not in in_graph}
 
     def c_coder(self, options: EncodeOptions) -> CCoder:
-        return on_chip.c_coder(self.model, self.parameters, self.control(options))
+        constants = self.model, self.parameters, self._encoder_tables
+        stream = self.control(options), self.framing(options), self.design.fs_hz
+        return on_chip.c_coder(constants, *stream)
+
+    def retuned(self) -> Self:
+        model = self.model._replace(context_weights=self.model.context_weights // 2)
+        means, bases = self.parameters.means // 2, -self.parameters.bases
+        return type(self)(model, self.parameters._replace(means=means, bases=bases), self.design)
 
     def coder_counts(self, blocks: Sequence[np.ndarray], bound: int | None) -> CoderCounts:
         coder = self.new_encoder(EncodeOptions(max_error=bound))

@@ -1,10 +1,5 @@
 #include "coder.h"
 
-void lfpae_start_coder(lfpae_coder *coder)
-{
-    coder->unused = 0;
-}
-
 int32_t lfpae_code_window(lfpae_coder *coder, const lfpae_graph *graph, bool opens_block,
                           int32_t samples, uint8_t *payload)
 {

@@ -8,6 +8,7 @@ extern "C" {
 
 #include "coder.h"
 #include "graph.h"
+#include "packet.h"
 
 /* A sequence number and a length of up to 4 bytes before the payload, and a CRC after it. */
 #define LFPAE_HEADER_BYTES 6
@@ -20,12 +21,6 @@ typedef struct {
     int32_t held_samples, sequence;
     uint8_t packet[LFPAE_PACKET_BYTES];
 } lfpae_encoder;
-
-/* `length` is 0 if there is no packet. The bytes lie in the encoder, until its next packet. */
-typedef struct {
-    const uint8_t *bytes;
-    int32_t length;
-} lfpae_packet;
 
 /* Starts a stream. */
 void lfpae_start(lfpae_encoder *encoder);

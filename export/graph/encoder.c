@@ -1,36 +1,20 @@
 #include "encoder.h"
 
+#include "framing.h"
+#include "mirror.h"
+
 /* The build fails here if the encoder is larger than model.h states. */
 typedef char state_is_as_stated[sizeof(lfpae_encoder) <= LFPAE_STATE_BYTES ? 1 : -1];
 
 static const lfpae_packet no_packet = {0, 0};
 
-/* CRC-16/CCITT-FALSE. */
-static uint32_t crc16(const uint8_t *bytes, int32_t length)
-{
-    uint32_t crc = 0xFFFF;
-    for (int32_t i = 0; i < length; i++) {
-        crc ^= (uint32_t)bytes[i] << 8;
-        for (int bit = 0; bit < 8; bit++)
-            crc = (crc << 1 ^ (crc & 0x8000 ? 0x1021u : 0u)) & 0xFFFF;
-    }
-    return crc;
-}
-
 /* Writes the framing around a payload that is already in place. */
 static lfpae_packet frame(uint8_t *payload, int32_t length, int32_t sequence)
 {
-    int32_t length_bytes = 1;
-    while (length >> 7 * length_bytes)
-        length_bytes++;
+    const int32_t length_bytes = varint_bytes((uint32_t)length);
     uint8_t *start = payload - length_bytes - 2;
-    start[0] = (uint8_t)(sequence >> 8);
-    start[1] = (uint8_t)sequence;
-    for (int32_t i = 0; i < length_bytes; i++)
-        start[2 + i] = (uint8_t)((length >> 7 * i & 0x7F) | (i + 1 < length_bytes ? 0x80 : 0));
-    const uint32_t crc = crc16(start, 2 + length_bytes + length);
-    payload[length] = (uint8_t)(crc >> 8);
-    payload[length + 1] = (uint8_t)crc;
+    put_varint(put_number(start, (uint32_t)sequence, 2), (uint32_t)length);
+    put_number(payload + length, crc16(0xFFFF, start, 2 + length_bytes + length), 2);
     return (lfpae_packet){start, 2 + length_bytes + length + 2};
 }
 
@@ -57,11 +41,9 @@ static void mirror(lfpae_encoder *encoder)
     lfpae_graph *graph = &encoder->graph;
     const int32_t held = encoder->held_samples;
     for (int32_t to = held; to < LFPAE_WINDOW_SAMPLES; to++) {
-        /* Past 2 * held the mirror shows the window before, whose end still lies there. */
-        const bool swaps = to >= 2 * held && !opens_block(encoder);
-        const int32_t phase = to % (2 * held);
-        int32_t from = phase < held ? phase : 2 * held - 1 - phase;
-        if (swaps && (from = LFPAE_WINDOW_SAMPLES - 1 - (to - 2 * held)) <= to)
+        bool swaps;
+        const int32_t from = mirrored(to, held, LFPAE_WINDOW_SAMPLES, opens_block(encoder), &swaps);
+        if (swaps && from <= to)
             break;
         for (int32_t c = 0; c < LFPAE_CHANNELS; c++) {
             const int32_t here = to * LFPAE_CHANNELS + c, there = from * LFPAE_CHANNELS + c;
