@@ -61,6 +61,9 @@ bool lfpae_portable_exceeds(const int32_t *row, const int32_t *made, const int32
 void lfpae_portable_add_errors(uint64_t *errors, const int32_t *row, const int32_t *made,
                                int32_t width);
 
+/* A target may keep those sums elsewhere until lfpae_end_errors(errors, width), which ends each run
+ * of them. The errors are 0 when a run starts. */
+
 /* flat[c] = whether channel c is 0 in every row but the first. */
 void lfpae_portable_find_flat(uint8_t *flat, const int32_t *rows, int32_t window, int32_t width);
 
@@ -99,6 +102,9 @@ uint64_t lfpae_score(uint64_t energy, int32_t eighths);
 #endif
 #ifndef lfpae_add_errors
 #define lfpae_add_errors lfpae_portable_add_errors
+#endif
+#ifndef lfpae_end_errors
+#define lfpae_end_errors(errors, width) ((void)0)
 #endif
 #ifndef lfpae_find_flat
 #define lfpae_find_flat lfpae_portable_find_flat
