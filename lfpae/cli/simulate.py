@@ -1,12 +1,20 @@
 """lfpae simulate"""
 
 from lfpae.cli.command import Command
-from lfpae.reports.simulation_text import simulation_rows
+from lfpae.reports.simulation_text import simulation_rows, stream_rows
+from lfpae.reports.text import Row
 from lfpae.workflows.simulate import simulate
 from lfpae.workflows.simulate.result import SimulateResult
+from lfpae.workflows.simulate.stream import StreamResult
 
 
-def _shortfall(result: SimulateResult) -> str | None:
+def _rows(result: SimulateResult | StreamResult) -> list[Row]:
+    if isinstance(result, StreamResult):
+        return stream_rows(result.to_json(), result.rows)
+    return simulation_rows(result.to_json())
+
+
+def _shortfall(result: SimulateResult | StreamResult) -> str | None:
     if result.bit_exact:
         return None
     return (
@@ -24,6 +32,6 @@ hardware=, each model runs on its own target; add hardware=dense_datapath here t
 settings. out= writes the JSON and a chart, and vcd=true adds the first window's signals.""",
     paths=(2, 2),
     run=lambda given: simulate(given.paths[0], given.paths[1], given.out, settings=given.overrides),
-    rows=lambda result: simulation_rows(result.to_json()),
+    rows=_rows,
     shortfall=_shortfall,
 )

@@ -80,6 +80,7 @@ class Manifest(TypedDict):
     max_error_uv: float | None
     link_kbps: float | None
     latency_ms: float | None
+    work_limit: dict[str, int] | None
     packet_version: int
     max_error_counts: int | None
     vectors: Vectors

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from lfpae.codecs.base import EncodeOptions
 from lfpae.codecs.graph import GraphCodec
 from lfpae.integer.costs import Operations
 
@@ -92,3 +94,25 @@ class Simulation:
     includes_input_stage: bool
     quoted: Quoted | None
     trace: Trace | None
+
+
+@dataclass(frozen=True, eq=False)
+class StreamJob:
+    """For a target that runs the whole encoder. Each stream is (samples, channels) of counts, and
+    goes from a start as boot 0 to its closing packets."""
+
+    codec: GraphCodec
+    options: EncodeOptions
+    fingerprint: str
+    streams: Sequence[np.ndarray]
+    fs_hz: float
+    advance: Callable[[int], object] = lambda _: None
+
+
+@dataclass(frozen=True, eq=False)
+class StreamRun:
+    # Of all the streams, in order.
+    packets: list[bytes]
+    # The target's own, by their JSON keys; and the same for a reader, as labels and text.
+    figures: dict[str, Any]
+    rows: list[tuple[str, str]]

@@ -1,14 +1,16 @@
 """A piece of hardware that runs an encoder, and the table of them."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from pkgutil import resolve_name
 from typing import ClassVar
 
 from lfpae.checks import one_of
+from lfpae.codecs.base import EncodeOptions, WorkLimit
 from lfpae.codecs.graph import GraphCodec
 from lfpae.errors import LfpaeError
 from lfpae.exporters.base import Exporter
-from lfpae.hardware.simulation import Job, Simulation
+from lfpae.hardware.simulation import Job, Simulation, StreamJob, StreamRun
 from lfpae.schema import parse
 from lfpae.settings import Settings
 
@@ -23,9 +25,6 @@ TARGETS = {
 class Target(ABC):
     """A frozen dataclass, whose fields are its `hardware.*` settings."""
 
-    # Its signals' module in a trace.
-    scope: ClassVar[str]
-
     @property
     @abstractmethod
     def title(self) -> str: ...
@@ -34,8 +33,9 @@ class Target(ABC):
     def check(self, codec: GraphCodec) -> None:
         """Raises LfpaeError, naming the layer and the cure, if the codec does not fit."""
 
-    @abstractmethod
-    def simulate(self, job: Job) -> Simulation: ...
+    def fitted(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> EncodeOptions:
+        """The options that an encoder runs with here."""
+        return options
 
     def exporters(self) -> tuple[Exporter, ...]:
         """For what it adds to an export."""
@@ -48,6 +48,37 @@ class Target(ABC):
         except LfpaeError:
             return False
         return True
+
+
+class GraphTarget(Target):
+    """It runs the integer graph, and leaves out the coder."""
+
+    # Its signals' module in a trace.
+    scope: ClassVar[str]
+
+    @abstractmethod
+    def simulate(self, job: Job) -> Simulation: ...
+
+
+class StreamTarget(Target):
+    """It runs the whole encoder, from samples to link packets."""
+
+    @abstractmethod
+    def run(self, job: StreamJob) -> StreamRun: ...
+
+    @abstractmethod
+    def work_limit(
+        self, codec: GraphCodec, options: EncodeOptions, fs_hz: float
+    ) -> WorkLimit | None:
+        """What keeps any input to real time, for a codec whose searches can be cut short."""
+
+    def fitted(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> EncodeOptions:
+        """Only a limit on bytes bounds the memory and the work, so rate control is the default."""
+        if options.max_error is not None:
+            return options
+        if codec.controls_rate and (options.ratio, options.link_kbps) == (None, None):
+            options = replace(options, ratio=codec.describe()["trained_ratio"])
+        return replace(options, work=self.work_limit(codec, options, fs_hz))
 
 
 def load_target(choice: str, hardware: Settings) -> Target:

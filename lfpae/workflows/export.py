@@ -1,7 +1,7 @@
 """A model into a folder for hardware: constants, a RAMAN program, ONNX files and a C encoder."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -86,8 +86,9 @@ def export(
     check_output_folder(path, chosen["overwrite"], *_MARKER)
 
     codec, options, own = graph_codec(loaded), encode_options(chosen), parse(ExportSettings, chosen)
-    options = fitted_options(options, codec, loaded.signal)
     target.check(codec)
+    options = fitted_options(options, codec, loaded.signal)
+    options = target.fitted(codec, options, loaded.signal.fs_hz)
     counts, source, synthetic = _golden_counts(loaded, vectors, chosen, own.windows)
     golden = make_golden(loaded, options, counts, own.layer_windows)
     manifest: Manifest = {
@@ -109,6 +110,7 @@ def export(
         "max_error_uv": options.max_error_uv,
         "link_kbps": options.link_kbps,
         "latency_ms": options.latency_ms,
+        "work_limit": None if options.work is None else asdict(options.work),
         "packet_version": codec.packet_version,
         "max_error_counts": options.max_error,
         "vectors": golden.record(source, synthetic),

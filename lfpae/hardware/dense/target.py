@@ -11,14 +11,14 @@ from lfpae.codecs.graph import GraphCodec
 from lfpae.hardware.dense.datapath import run_dense
 from lfpae.hardware.dense.memories import DenseMemories, load_memories
 from lfpae.hardware.simulation import Job, LayerStats, Quoted, Simulation
-from lfpae.hardware.target import Target
+from lfpae.hardware.target import GraphTarget
 
 _PAPER = ("Valencia et al., 2024, table I", "180 nm CMOS at 1.8 V, simulated after routing")
 _POWER_UW_BY_MUF = {1: 10.0, 2: 7.6, 4: 7.35, 8: 10.4}
 
 
 @dataclass(frozen=True)
-class DenseDatapath(Target):
+class DenseDatapath(GraphTarget):
     scope = "dense_datapath"
 
     # The multiplier unfolding factor: weighted sums in each cycle.

@@ -15,7 +15,7 @@ from lfpae.hardware.raman import Raman, compile_program, simulate
 from lfpae.hardware.raman.config import MEMORIES, MOST_BYTES
 from lfpae.hardware.raman.simulator import front_end
 from lfpae.hardware.simulation import Job, LayerStats, Quoted, Simulation
-from lfpae.hardware.target import Target
+from lfpae.hardware.target import GraphTarget
 from lfpae.integer import costs
 from lfpae.integer.costs import Operations
 
@@ -28,7 +28,7 @@ _QUOTED = {
 }
 
 
-class RamanTarget(Raman, Target):
+class RamanTarget(Raman, GraphTarget):
     scope = "raman"
 
     def check(self, codec: GraphCodec) -> None:
