@@ -107,32 +107,9 @@ def _outside_rows(facts: Facts) -> list[Row]:
         size = f"{coder['coefficients']:,.0f} coefficients to {coder['payload_bytes']:,.1f} bytes"
         rows += [
             ("Entropy coder", f"counted, not simulated: {size}"),
+            ("", f"{decisions}, {macs} MACs, {coder['divisions']:,.0f} divisions"),
+            *_layered_rows(coder),
         ]
-
-
-def stream_rows(facts: Facts, own: list[Row]) -> list[Row]:
-    """Of a target that runs the whole encoder, and gives its `own` figures."""
-    first, wrong = facts["first_mismatched_packet"], facts["mismatched_outputs"]
-    exact = f"yes: all {facts['packets']:,} packets equal Python's"
-    limits = "ratio", "link_kbps", "max_packet_bytes", "max_error_uv"
-    given = ", ".join(f"{key}={facts[key]:g}" for key in limits if facts[key] is not None)
-    return [
-        *_subject_rows(facts),
-        ("Hardware", f"{facts['target']}, simulated"),
-        *([("Limits", given)] if given else []),
-        ("Bit exact", f"NO: {wrong:,} packets differ, from number {first}" if wrong else exact),
-        *own,
-        *([("Wrote", facts["out"])] if facts["out"] else []),
-    ]
-
-
-def simulation_rows(facts: Facts) -> list[Row]:
-    layers = list(map(_layer_cells, facts["layers"]))
-    return [
-        *_subject_rows(facts),
-        ("", f"{decisions}, {macs} MACs, {coder['divisions']:,.0f} divisions"),
-        *_layered_rows(coder),
-    ]
     return rows
 
 

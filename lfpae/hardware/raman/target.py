@@ -37,7 +37,7 @@ class RamanTarget(Raman, GraphTarget):
     def suits(self, codec: GraphCodec) -> bool:
         """A graph that is merely too large stays on this design, which then says so."""
         ample: dict[str, Any] = dict.fromkeys(MEMORIES, MOST_BYTES)
-        return Target.suits(replace(self, **ample), codec)
+        return GraphTarget.suits(replace(self, **ample), codec)
 
     def simulate(self, job: Job) -> Simulation:
         graph = job.codec.graph
