@@ -1,6 +1,7 @@
 """The receiver's end of a link: packets in; samples out, and word of those that are missing."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from lfpae import checks
 from lfpae.container.model_folder import Model, ModelLike, load_integer_model, require_decoder
@@ -11,6 +12,13 @@ from lfpae.link.packet_v2 import model_tag
 from lfpae.link.receiver_v1 import ReceiverV1
 from lfpae.link.receiver_v2 import ReceiverV2
 from lfpae.link.span import StreamSpan, cut_span
+
+
+def _count(name: str) -> Any:
+    return property(
+        lambda decoder: decoder.receiver.counts[name],
+        lambda decoder, value: decoder.receiver.counts.__setitem__(name, value),
+    )
 
 
 class StreamDecoder:
@@ -31,23 +39,10 @@ class StreamDecoder:
         for other in given[1:]:
             self.update(other)  # type: ignore[arg-type]
 
-    @property
-    def damaged_packets(self) -> int:
-        return self.receiver.counts["damaged"]
-
-    @property
-    def late_packets(self) -> int:
-        """A duplicate counts as late."""
-        return self.receiver.counts["late"]
-
-    @property
-    def repaired_packets(self) -> int:
-        return self.receiver.counts["repaired"]
-
-    @property
-    def unknown_model_blocks(self) -> int:
-        """Those that name a model that it was not given, and so are missing."""
-        return self.receiver.counts["unknown_model"]
+    # What was dropped: a duplicate counts as late. Then what was made again from parity, and the
+    # blocks that are missing because they name a model that it was not given.
+    damaged_packets, late_packets = _count("damaged"), _count("late")
+    repaired_packets, unknown_model_blocks = _count("repaired"), _count("unknown_model")
 
     def update(self, model: ModelLike) -> None:
         """Know this model too. Each block says which one wrote it."""

@@ -20,6 +20,7 @@ def _shape(model: Model) -> dict[str, object]:
     framing = replace(codec.framing(EncodeOptions()), reports=0)
     return {
         "channels": signal.channels,
+        "gains": (signal.gain_uv, signal.offset_uv, signal.stored_scale, signal.stored_offset),
         "windows": codec.window_samples,
         "blocks": framing.block_windows,
         "parity": framing,

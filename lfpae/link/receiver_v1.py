@@ -28,6 +28,8 @@ class ReceiverV1(Receiver):
         # The last window as it decodes without the next, for which it waits.
         self._held: StreamSpan | None = None
         self._doubtful: tuple[int, bytes] | None = None
+        # Where the segment before stopped: its last packets may still come.
+        self._stopped = self._period
         # By sequence number, the last payload's checksum: in this segment, and in any before it.
         self._seen, self._seen_before = np.full((2, self._period), -1)
 
@@ -56,8 +58,12 @@ class ReceiverV1(Receiver):
             self.counts["late"] += 1
             return []
         doubtful, self._doubtful = self._doubtful, None
+        if ahead > _NEAR_WINDOWS and 0 <= sequence - self._stopped < _NEAR_WINDOWS:
+            self.counts["late"] += 1
+            return []
+        starts = sequence < _NEAR_WINDOWS and min(behind, self.window) > _MOST_LATE_WINDOWS
         # Once the numbers have wrapped, every one has come before.
-        if self._seen[sequence] >= 0 and ahead > _MOST_LATE_WINDOWS:
+        if (starts or self._seen[sequence] >= 0) and ahead > _MOST_LATE_WINDOWS:
             return self._restart() + self._take(sequence, payload)
         if ahead < self._period // 2 or not self.window:
             return self._take(window, payload)
@@ -74,6 +80,10 @@ class ReceiverV1(Receiver):
             return []
         spans = [] if self._held is None else [replace(self._held, degraded=True)]
         self._held = self._decode = None
+        # One of these may yet come late, and must not be held against an earlier lap's.
+        self._seen[
+            np.arange(self.window, min(window, self.window + self._period)) % self._period
+        ] = -1
         return spans + super().lose_until(window)
 
     def release(self) -> list[StreamSpan]:
@@ -83,13 +93,17 @@ class ReceiverV1(Receiver):
     def _restart(self) -> list[StreamSpan]:
         spans = [replace(span, degraded=True) for span in self.release()]
         self._seen_before = np.where(self._seen < 0, self._seen_before, self._seen)
-        self._seen[:], self._decode = -1, None
+        self._seen[:], self._decode, self._stopped = -1, None, self.window % self._period
         self.segment, self.window = self.segment + 1, 0
         return spans
 
     def _take(self, window: int, payload: bytes) -> list[StreamSpan]:
-        spans, codec = self.lose_until(window), self.codec
+        spans = self._decoded(window, payload)
         self._seen[window % self._period] = crc32(payload)
+        return spans
+
+    def _decoded(self, window: int, payload: bytes) -> list[StreamSpan]:
+        spans, codec = self.lose_until(window), self.codec
         if window % codec.chain_windows == 0:
             self._decode = codec.start_decoding()
         if self._decode is None:

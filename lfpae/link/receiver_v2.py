@@ -18,7 +18,7 @@ from lfpae.link.receiver import Receiver
 from lfpae.link.repair import Repairer
 from lfpae.link.span import StreamSpan
 
-_REMEMBERED_PACKETS, _REMEMBERED_STREAMS = 4096, 4096
+_REMEMBERED_PACKETS, _REMEMBERED_STREAMS, _REMEMBERED_OPENINGS = 4096, 4096, 64
 # So many new packets of an earlier stream, with none of the present one, show that it goes on.
 _STRAYS_TO_RESUME = 2
 
@@ -44,6 +44,8 @@ class ReceiverV2(Receiver):
         # Where each earlier one stopped.
         self._earlier: dict[int, int] = {}
         self._strays = 0
+        # This stream's first few, by their windows.
+        self._openings: dict[int, bytes] = {}
         self._recent: deque[bytes] = deque(maxlen=_REMEMBERED_PACKETS)
         self._block: _Block | None = None
         self._repairer: Repairer | None = None
@@ -95,11 +97,16 @@ class ReceiverV2(Receiver):
                 self.counts["late"] += 1
                 return []
             spans = self._restart(packet.opening.stream, window)
+        elif packet.opening is not None and self._openings.get(window, data) != data:
+            # The same block with other bytes: the implant has restarted, and counts no boots.
+            spans = [] if data in self._recent else self._restart(packet.opening.stream, window)
         if window < self.window or (self._repairer is not None and window in self._repairer):
             self.counts["late"] += 1
             return spans
         self._recent.append(data)
         self._strays = 0
+        if packet.opening is not None and len(self._openings) < _REMEMBERED_OPENINGS:
+            self._openings[window] = data
         if self._repairer is not None:
             self._repairer.add(window, packet)
             return spans + self._take_repaired(ending=False)
@@ -125,7 +132,7 @@ class ReceiverV2(Receiver):
             if len(self._earlier) > _REMEMBERED_STREAMS:
                 del self._earlier[next(iter(self._earlier))]
         self._stream, self.window, self._block, self._doubtful = stream, 0, None, -1
-        self._estimate = self._new_estimate()
+        self._estimate, self._openings = self._new_estimate(), {}
         if self._framing.parity_bytes:
             self._repairer = Repairer(self._framing, stream, window)
         return spans

@@ -114,12 +114,18 @@ class _Sink:
             stack,
         )
         self.archive: Archive | None = None
+        # Until then, each segment's last gap, which gives its length.
+        self._early: dict[int, StreamSpan] = {}
 
     def take(self, spans: list[StreamSpan]) -> None:
         for span in spans:
             if self.archive is None and span.counts is not None:
                 self.archive = self._start()
-            if self.archive is not None:
+                for gap in self._early.values():
+                    self.archive.add(gap)
+            if self.archive is None:
+                self._early[span.segment] = span
+            else:
                 self.archive.add(span)
 
     def _start(self) -> Archive:

@@ -155,6 +155,25 @@ def test_a_restart_begins_a_segment_and_stale_packets_invent_no_gap(link, synthe
     assert_right([span for span in spans if span.segment == 0], expected)
 
 
+def test_after_a_wrap_a_late_packet_is_no_restart_and_a_restart_is(link):
+    model, packets, _ = link
+    decoder, payloads = StreamDecoder(model), [parse_packet(packet)[1] for packet in packets]
+    for n in (*range(1, 28), 30_002, 60_004, 65_527):
+        decoder.push(frame_packet(n, payloads[n % 7]))
+    lap = [frame_packet(n, payloads[7 + n]) for n in (0, 1, 2, 4, 3, *range(5, 14))]
+    assert {span.segment for packet in lap for span in decoder.push(packet)} == {0}
+    for n in (30_009, 40_012):
+        decoder.push(frame_packet(n, payloads[14]))
+    again = [
+        span
+        for packet in packets[14:21]
+        for span in decoder.push(
+            frame_packet(parse_packet(packet)[0] + 21, parse_packet(packet)[1])
+        )
+    ]
+    assert (again[-1].segment, again[-1].stop) == (1, 4200)
+
+
 def test_mistakes(link):
     model, packets, _ = link
     encoder = StreamEncoder(model)

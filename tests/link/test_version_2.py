@@ -41,6 +41,14 @@ def test_a_restart_begins_a_segment_even_on_the_same_signal(link_models, signal)
     assert not missing(spans) and (decoder.late_packets, decoder.damaged_packets) == (8, 0)
 
 
+def test_a_restart_shows_even_with_one_boot_number_and_a_muted_start(link_models, signal):
+    model, first, second = link_models(0)[0], signal[:600].copy(), signal[2000:3000].copy()
+    first[:20] = second[:20] = 0
+    spans = spans_of(StreamDecoder(model), sent(model, first) + sent(model, second))
+    assert [(s.segment, s.stop) for s in spans if s.counts is None] == [(1, 120)]
+    assert (spans[-1].segment, spans[-1].stop) == (1, 1000)
+
+
 def test_a_stream_that_a_stray_packet_interrupts_goes_on(link_models, signal):
     model = link_models(0)[0]
     ours, stray = sent(model, signal[:1200]), sent(model, signal[:20], boot=9)

@@ -134,6 +134,19 @@ def test_a_damaged_file_loses_only_its_block(link_models, signal, tmp_path):
     assert stop - start == model.codec.block_samples
 
 
+def test_a_receiver_that_joins_on_day_30_can_write_what_it_got(link_models, signal, tmp_path):
+    old, new = link_models(0)
+    encoder = StreamEncoder(old)
+    encoder.samples, encoder._sender.window = 20 * 130_000_002, 130_000_002
+    packets = encoder.push(signal)
+    capture = b"".join([*packets_of(new, signal[:1000]), *packets[:60], *packets[300:]])
+    file = lfpae.receive(old, io.BytesIO(capture), tmp_path / "x.lfpz").path
+    assert lfpae.info(file).facts["gaps"][0] == {"segment": 0, "start": 0, "stop": 1000}
+    with pytest.raises(LfpaeError, match=r"start_s=2600001.04\."):
+        read(file)
+    assert read(file, start_s=2600001.04)[1].gaps == ((0, 1200, 6000),)
+
+
 def test_a_mistake_destroys_nothing(link_models, signal, tmp_path):
     old, new = link_models(0)
     capture, file = tmp_path / "x.bin", tmp_path / "x.lfpz"

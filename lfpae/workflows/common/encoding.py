@@ -193,7 +193,7 @@ def encode_recording(
 
 
 def _overload(options: EncodeOptions, load: LinkLoad, latency_ms: float) -> str | None:
-    cure = "Only a model with rate control can hold it, and only over several seconds."
+    cure = "Holding it takes a model with rate control, and a recording of 10 s or more."
     if options.link_kbps is not None and load.kbps > options.link_kbps:
         return f"link_kbps={options.link_kbps:g} was not met: it took {load.kbps:.4g}. {cure}"
     if options.latency_ms is not None and latency_ms > options.latency_ms:

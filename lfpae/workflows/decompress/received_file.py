@@ -96,22 +96,25 @@ class ReceivedFile:
                     self._codec(chain[0].model).decode_block(payload, samples),
                 )
             _place(counts, start, last[1], chain[0].start)
-        if not found and start < stop and self._mostly_lost:
-            first = self.reader.runs[0]
-            start_s = (
-                sum(self.header.segment_samples[: first.segment]) + first.start
-            ) / self.header.signal.fs_hz
-            raise LfpaeError(
-                f"{self.path} is mostly gaps, too long to fill with zeros. Decompress a span, with "
-                f"stop_s= and start_s={start_s:.10g} or later. `lfpae info` lists the gaps."
-            )
+        if not found and start < stop:
+            self._refuse_vast_gap(segment, start)
         return counts
 
+    def _refuse_vast_gap(self, segment: int, sample: int) -> None:
+        """A receiver that joins late has one, and it must not fill a disk with zeros."""
+        for gap in self._vast_gaps:
+            if gap.segment == segment and gap.start <= sample < gap.stop:
+                before = sum(self.header.segment_samples[:segment])
+                start_s = (before + gap.stop) / self.header.signal.fs_hz
+                raise LfpaeError(
+                    f"{self.path} lacks {gap.describe(self.header)}, which is too long to fill "
+                    f"with zeros. Decompress a span outside it, such as start_s={start_s:.12g}."
+                )
+
     @cached_property
-    def _mostly_lost(self) -> bool:
-        kept = sum(run.samples for run in self.reader.runs)
-        lost = self.header.samples - kept
-        return lost > kept and lost * self.header.signal.channels > MAX_LOST_VALUES
+    def _vast_gaps(self) -> list[Gap]:
+        most = MAX_LOST_VALUES // self.header.signal.channels
+        return [gap for gap in self.gaps() if gap.stop - gap.start > most]
 
     def qualities(self, segment: int, start: int, stop: int) -> Iterator[tuple[Run, Quality]]:
         for number in self._chains_in(segment, start, stop):
