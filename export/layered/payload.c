@@ -240,6 +240,7 @@ static void send_nothing(lfpae_coder *coder)
     for (int32_t r = 0; r < p->dct.window; r++)
         lfpae_add_errors(coder->errors, &coder->rows[r * LFPAE_LANES], r ? 0 : coder->made,
                          p->width);
+    lfpae_end_errors(coder->errors, p->width);
 }
 
 void lfpae_put_payload(lfpae_coder *coder, lfpae_range_coder *out, int32_t step_index)
@@ -258,6 +259,7 @@ void lfpae_put_payload(lfpae_coder *coder, lfpae_range_coder *out, int32_t step_
     put_components(coder, out, step_index);
     put_isolated(coder, out, step_index);
     put_rows(coder, out, step_index);
+    lfpae_end_errors(coder->errors, coder->parameters.width);
 #if LFPAE_BOUNDED
     if (bound)
         lfpae_put_samples(coder, out);
