@@ -15,8 +15,8 @@ from experiments.common import RECORDINGS, ROOT, RUNS, save_results, trained
 from lfpae.codecs.base import EncodeOptions
 
 TRAIN, TEST, LATER = (RECORDINGS / f"ecog64-{part}.npy" for part in ("train", "test", "later"))
-# Under 10 ms leaves a slow link no time for a block's first packet.
-LATENCIES_MS = {20: (15, 25, 50, 100, 200), 80: (5, 10, 25, 50, 200)}
+# Under 16 ms leaves the slow link no time for a block's first packet.
+LATENCIES_MS = {20: (18, 25, 50, 100, 200), 80: (5, 10, 25, 200)}
 FAULTS = {
     "independent": {"packet_loss": 0.01},
     "bursts": {"packet_loss": 0.01, "burst_packets": 3},

@@ -6,7 +6,7 @@
  * for events. */
 enum { SHARE_SHIFT = 4, MOST_SHARES = 5, SAVED_WINDOWS = 32, FAULTY_WINDOWS = 4 };
 /* An isolated channel needs so many bytes of a packet to be worth its status. */
-enum { ISOLATED_BYTES = 8 };
+enum { ISOLATED_BYTES = 8, OVERWHELMED = 3 * LFPAE_OCTAVE };
 
 struct lfpae_window {
     lfpae_coder *coder;
@@ -154,7 +154,11 @@ static void plan_window(lfpae_coder *coder, const lfpae_limits *limits)
     lfpae_plan_moves(coder, most ? 6 * most : INT32_MAX);
     remove_offsets(coder);
     project(coder);
-    lfpae_isolate(coder, most ? min32(h->most_isolated, most / ISOLATED_BYTES) : h->most_isolated);
+    int32_t allowed = most ? min32(h->most_isolated, most / ISOLATED_BYTES) : h->most_isolated;
+    /* A short window has no bytes for single channels while an artefact overwhelms them all. */
+    if (pace(&coder->parameters) && coder->block.last_step > coder->rate.step + OVERWHELMED)
+        allowed = 0;
+    lfpae_isolate(coder, allowed);
     mark_faults(coder);
     share_bits(coder, limits->usual);
     end_plan(coder);

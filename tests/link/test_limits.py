@@ -95,7 +95,7 @@ def test_compare_recommends_only_what_keeps_to_the_link(model, signal, tmp_path)
     [
         ({"link_kbps": 20, "ratio": 50}, "Give one of them"),
         ({"latency_ms": 25}, "Give link_kbps= too"),
-        ({"link_kbps": 20, "latency_ms": 5}, "Give 10 or more"),
+        ({"link_kbps": 20, "latency_ms": 5}, "Give 16 or more"),
         ({"link_kbps": 0.2}, "which its framing takes"),
         ({"link_kbps": 20, "latency_ms": 25, "model": "pca"}, "cannot plan"),
         ({"link_kbps": -1}, "link_kbps must be"),

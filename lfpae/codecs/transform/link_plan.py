@@ -70,6 +70,12 @@ def queue_bytes(link_kbps: float, latency_ms: float, window_s: float, framing: F
             f"and a block's first packet {1e3 * least / rate:.3g} ms more at {link_kbps:g} kbit/s. "
             f"Give {needed_ms} or more, or a faster link, or train for the latency that you need."
         )
+    if rate * window_s < least:
+        raise LfpaeError(
+            f"A block's first packet takes {1e3 * least / rate:.3g} ms at {link_kbps:g} kbit/s, "
+            f"and a window only {1e3 * window_s:.3g} ms, so latency_ms= could not be kept. "
+            "Give a faster link, or train a longer model.window."
+        )
     return room
 
 
@@ -83,13 +89,16 @@ def plan_link(
     """`signal` is its channels and rate. Of the `given` window and block, a default may change."""
     (channels, fs_hz), (window, block) = signal, given
     if latency_ms is not None and window == USUAL_WINDOW:
-        opening_s = Framing(1, 1).packet_bytes(0, _USEFUL_BYTES) / bytes_a_second(link_kbps)
+        opening_s = Framing(block, 0).packet_bytes(0, _USEFUL_BYTES) / bytes_a_second(link_kbps)
         longest = int((latency_ms / 1e3 - opening_s) * fs_hz)
-        window = max(min(_window_for(latency_ms / 1e3 * fs_hz), longest), SHORTEST_WINDOW)
+        # The radio must be rid of a block's first packet within a window.
+        least_s = Framing(block, 0).packet_bytes(0, LEAST_CAP_BYTES) / bytes_a_second(link_kbps)
+        shortest = max(math.ceil(least_s * fs_hz), SHORTEST_WINDOW)
+        window = max(min(_window_for(latency_ms / 1e3 * fs_hz), longest), shortest)
     window_s, rate = window / fs_hz, bytes_a_second(link_kbps)
     packet = rate * window_s
     if latency_ms is not None:
-        packet = min(packet, queue_bytes(link_kbps, latency_ms, window_s, Framing(block, 1)))
+        packet = min(packet, queue_bytes(link_kbps, latency_ms, window_s, Framing(block, 0)))
     # Short windows take longer to recover from a reset, and have fewer bytes to do it with.
     shortness = max(USUAL_WINDOW / window, 1)
     longest = min(round(USUAL_BLOCK_WINDOWS * shortness**1.75), int(_LONGEST_BLOCK_S / window_s))
@@ -108,8 +117,8 @@ def plan_link(
             reports = reports_for(windows, windows * window_s, channels, packet)
             framing = Framing(windows, reports, parity, span)
             payload = packet - framing.mean_bytes(packet)
-            opens = framing.packet_bytes(0, LEAST_CAP_BYTES) / rate + window_s
-            if payload < LEAST_CAP_BYTES or 1e3 * opens >= (latency_ms or math.inf):
+            opens = framing.packet_bytes(0, _USEFUL_BYTES if parity else LEAST_CAP_BYTES)
+            if payload < LEAST_CAP_BYTES or (latency_ms and opens > packet):
                 continue
             useful = payload / (1 + _RESET_PACKETS * shortness / windows)
             error = _USUAL_ERROR * (8 * useful / (channels * window) / _USUAL_BITS) ** -_SLOPE

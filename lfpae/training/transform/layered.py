@@ -33,7 +33,8 @@ _FINEST_IN_DEVIATIONS = 3.2
 _RATE_VALUES, _PROBE_VALUES = 16_000_000, 400_000
 _BOUNDS = (0, 2, 6, 16, 48, 128, 512, 4096)
 _STRIDE = 4
-_SHORT_DRIFTS = 8
+_SHORT_DRIFTS, _NO_DRIFT = 8, 2**28
+_SHARED_COMPONENTS = 3
 # Isolating ordinary local activity may take this share of the bits. Until it does not, channels are
 # judged at a step that is coarser by each of these many indices.
 _ISOLATION_SHARE, _LENIENCIES = 0.005, (0, 4, 8, 12, 16, 20, 24)
@@ -96,6 +97,9 @@ class LayeredDesign(Design):
         for count, variances in zip(self.network.band_components, self._variances, strict=True):
             # What is left of a healthy channel, or else what the step hides anyway.
             usual = max(step**2 / 9, variances[count - 1] / 2)
+            if options.is_short and not shrinks:
+                # With so few rows, the rounding of the first one's basis would pass for a fault.
+                usual = max(usual, variances[min(_SHARED_COMPONENTS, count - 1)] / 8)
             shrinks.append(
                 np.log2(1 + variances[:count] / usual).clip(0, parameters.MOST_SHRINK_SHIFT)
             )
@@ -109,7 +113,9 @@ class LayeredDesign(Design):
         drift = max(max(self._drift, step) / unit, 1)
         # A move upsets the predictor, which in short windows follows small offsets by itself.
         drift *= _SHORT_DRIFTS if options.is_short else 1
-        changes = 8 if options.is_short and options.link and options.link.latency_ms else 1
+        # With next to no buffer, the step changes often, and a move would not fit its packet.
+        tight = options.is_short and options.link is not None and options.link.latency_ms
+        drift, changes = (_NO_DRIFT, 8) if tight else (drift, 1)
         ordinary = min(index + self._leniency, EMPTY_STEP - 1)
         given = Parameters(
             constants=np.array(

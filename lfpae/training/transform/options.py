@@ -11,7 +11,7 @@ from lfpae.recordings.recording import Recording, size_factor
 
 # The ratios at which the budget is 16 kB and MobileNet 0.25×'s parameter memory.
 _BUDGET_RATIOS, _BUDGET_BYTES = (50, 200), (76_080, 16_384)
-_LONGEST_CROP_WINDOWS = 48
+_CROP_WINDOWS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,7 @@ class Options(TransformModel):
     @property
     def crop_windows(self) -> int:
         """How much of a block the fit looks at."""
-        return min(self.block_windows, _LONGEST_CROP_WINDOWS)
+        return min(self.block_windows, _CROP_WINDOWS * min(max(USUAL_WINDOW // self.window, 1), 3))
 
     @property
     def planned_bytes(self) -> int:

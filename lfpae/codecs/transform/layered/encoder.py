@@ -8,7 +8,7 @@ from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, CoefficientMode
 from lfpae.codecs.transform.layered import isolation, offsets, spatial
 from lfpae.codecs.transform.layered.analysis import analyse
 from lfpae.codecs.transform.layered.packet import code_packet, moved_offset
-from lfpae.codecs.transform.layered.parameters import ROW_FRACTION_BITS, Parameters
+from lfpae.codecs.transform.layered.parameters import ROW_FRACTION_BITS, TRAINED_INDEX, Parameters
 from lfpae.codecs.transform.layered.rate_control import (
     ALLOWANCE,
     ATTEMPT_WORK,
@@ -40,6 +40,7 @@ _SHARE_SHIFT, _MOST_SHARES, _SAVED_WINDOWS = 4, 5, 32
 _FAULTY_WINDOWS = 4
 # An isolated channel needs so many bytes of a packet to be worth its status.
 _ISOLATED_BYTES = 8
+_OVERWHELMED = 3 * OCTAVE
 
 
 class Stream(NamedTuple):
@@ -106,6 +107,10 @@ def prepare(
     ages, allowed = stream.tracker[offsets.AGE], control[MOST_ISOLATED]
     if most:
         allowed = min(allowed, most // _ISOLATED_BYTES)
+    # A short window has no bytes for single channels while an artefact overwhelms them all.
+    last = parameters.constants[TRAINED_INDEX] + block.components.counters[1]
+    if spatial.pace(len(work.rows)) and last > control[STEP] + _OVERWHELMED:
+        allowed = 0
     isolation.isolate(model, parameters, tables, work, ages, control, allowed)
     lasting = _FAULTY_WINDOWS << spatial.pace(len(work.rows))
     for c in range(channels):
