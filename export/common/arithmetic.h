@@ -92,7 +92,9 @@ static inline int32_t saturate32(int32_t value, int32_t limit)
 
 static inline int32_t bit_length(uint32_t value)
 {
-#if defined(__GNUC__) && defined(__ARM_FEATURE_CLZ)
+#ifdef LFPAE_BIT_LENGTH
+    return LFPAE_BIT_LENGTH(value);
+#elif defined(__GNUC__) && defined(__ARM_FEATURE_CLZ)
     return value ? 32 - __builtin_clz(value) : 0;
 #else
     int32_t bits = 0;

@@ -1,0 +1,38 @@
+// 128 kB in two single-ported banks, and 4 kB more from 0x20000. Instructions come from the upper
+// bank, so only data in that bank costs a fetch.
+module lfpae_memory (
+    input clk,
+
+    input [15:2] fetch_address,
+    output fetch_lost,
+    output [31:0] instruction,
+
+    input access,
+    input [17:2] address,
+    input [3:0] write_mask,
+    input [31:0] write_data,
+    output [31:0] read_data
+);
+    wire in_lower = access && address[17:16] == 0, in_upper = access && address[16];
+    wire in_extra = access && address[17];
+    wire [31:0] lower_data, extra_data;
+    reg [17:16] bank;
+    always @(posedge clk) bank <= address[17:16];
+    assign fetch_lost = in_upper;
+    assign read_data = bank[17] ? extra_data : bank[16] ? instruction : lower_data;
+
+    lfpae_bank lower (.clk(clk), .select(in_lower), .address(address[15:2]),
+                      .write(write_mask != 0), .write_mask(write_mask), .write_data(write_data),
+                      .read_data(lower_data));
+    lfpae_bank upper (.clk(clk), .select(1'b1), .address(in_upper ? address[15:2] : fetch_address),
+                      .write(in_upper && write_mask != 0), .write_mask(write_mask),
+                      .write_data(write_data), .read_data(instruction));
+
+    genvar n;
+    generate for (n = 0; n < 4; n = n + 1) begin : extra
+        lfpae_ram #(.WIDTH(8), .ADDRESS_BITS(10)) bytes (
+            .clk(clk), .write(in_extra && write_mask[n]), .write_address(address[11:2]),
+            .write_data(write_data[8*n+:8]), .read(1'b1), .read_address(address[11:2]),
+            .read_data(extra_data[8*n+:8]));
+    end endgenerate
+endmodule
