@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test install
+.PHONY: demo test test-hardware install
 
 demo: $(INSTALLED)
 	$(BIN)/lfpae demo overwrite=true
@@ -12,7 +12,11 @@ test: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m 'not hardware'
+
+# Needs Verilator, Yosys, nextpnr, OpenSTA and the OSU cells, which .ci/run installs.
+test-hardware: $(INSTALLED)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m hardware
 
 install: $(INSTALLED)
 

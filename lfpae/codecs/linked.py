@@ -1,6 +1,7 @@
 """Codecs that write version 2 of the link packet: all that a link asks of them."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -49,3 +50,7 @@ class LinkCodec(Codec):
 
     @abstractmethod
     def start_receiving(self) -> LinkDecoder: ...
+
+    @abstractmethod
+    def differing_layer(self, payloads: Sequence[bytes], other: bytes) -> str:
+        """The first in which `other` differs from the last of a block's `payloads` so far."""

@@ -28,7 +28,7 @@ def _subject_rows(facts: Facts) -> list[Row]:
 
 def stream_rows(facts: Facts, own: list[Row]) -> list[Row]:
     """Of a target that runs the whole encoder, and gives its `own` figures."""
-    first, wrong = facts["first_mismatched_packet"], facts["mismatched_outputs"]
+    first, wrong = facts["first_difference"], facts["mismatched_outputs"]
     exact = f"yes: all {facts['packets']:,} packets equal Python's"
     limits = "ratio", "link_kbps", "max_packet_bytes", "max_error_uv"
     given = ", ".join(f"{key}={facts[key]:g}" for key in limits if facts[key] is not None)
@@ -36,7 +36,7 @@ def stream_rows(facts: Facts, own: list[Row]) -> list[Row]:
         *_subject_rows(facts),
         ("Hardware", f"{facts['target']}, simulated"),
         *([("Limits", given)] if given else []),
-        ("Bit exact", f"NO: {wrong:,} packets differ, from number {first}" if wrong else exact),
+        ("Bit exact", f"NO: {wrong:,} packets differ; {first}" if wrong else exact),
         *own,
         *([("Wrote", facts["out"])] if facts["out"] else []),
     ]

@@ -52,6 +52,18 @@ def make(name, *settings):
         lfpae.compress(model, source, folder / "embedded.lfpz")
         lfpae.compress(model, source, folder / "bare.lfpz", embed=False)
         lfpae.decompress(folder / "embedded.lfpz", folder / "decoded.npy")
+        if model.codec.packet_version > 1:
+            write_link_files(model, source, folder)
+
+
+def write_link_files(model, source, folder):
+    """Packets with blanked pulses and a partial last window, and the file that receives them."""
+    counts = np.load(source)[: SEGMENT_SAMPLES[0]]
+    encoder = lfpae.StreamEncoder(model, boot=0)
+    blank = np.outer(np.arange(len(counts)) % 37 == 0, np.arange(CHANNELS) == 1)
+    (folder / "packets.bin").write_bytes(b"".join(encoder.push(counts, blank) + encoder.flush()))
+    lfpae.receive(model, folder / "packets.bin", folder / "received.lfpz")
+    lfpae.decompress(folder / "received.lfpz", folder / "received.npy")
 
 
 if __name__ == "__main__":

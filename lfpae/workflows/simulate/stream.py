@@ -11,6 +11,7 @@ from lfpae.codecs.base import EncodeOptions
 from lfpae.container.model_folder import Model
 from lfpae.hardware.simulation import StreamJob
 from lfpae.hardware.target import StreamTarget
+from lfpae.link.difference import first_difference
 from lfpae.link.encoder import StreamEncoder
 from lfpae.progress import progress_bar
 from lfpae.recordings.recording import Recording
@@ -60,6 +61,7 @@ def run_streams(
         "windows": windows,
         "packets": len(expected),
         "first_mismatched_packet": wrong[0] if wrong else None,
+        "first_difference": first_difference(codec, options, expected, run.packets),
         "ratio": options.ratio,
         "max_packet_bytes": options.max_packet_bytes,
         "link_kbps": options.link_kbps,

@@ -198,6 +198,13 @@ class LayeredCodec(GraphCodec, LinkCodec):
 
         return decode
 
+    def differing_layer(self, payloads: Sequence[bytes], other: bytes) -> str:
+        ours, theirs = (
+            self.new_decoder().layers([*payloads[:-1], last]) for last in (payloads[-1], other)
+        )
+        differing = (name for name in ours if not np.array_equal(ours[name], theirs[name]))
+        return next(differing, "the payload's end")
+
     def new_decoder(self) -> Decoder:
         return Decoder((self.model, self.parameters, self._tables), self.inverse)
 

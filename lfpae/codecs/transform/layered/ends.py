@@ -1,6 +1,7 @@
 """Both ends of the layered coder from Python. Each object holds its own working arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -100,6 +101,22 @@ class Decoder:
         """(windows, samples, channels) of int16. `payload` must be exactly so many packets."""
         (counts,) = self.read_each(payload, 1, windows)
         return counts
+
+    def layers(self, payloads: Sequence[bytes]) -> dict[str, np.ndarray]:
+        """What the last of a block's packets holds, in its order, even if it ends wrongly."""
+        for payload in payloads:
+            with suppress(LfpaeError):
+                self.read(payload, 1)
+        block, decoded = self.block, self.work.decoded[:, : len(self.block.status)]
+        return {
+            "the step": block.components.counters,
+            "the offsets": block.offsets,
+            "the isolated channels": block.status,
+            "the components": block.components.decoded,
+            "the isolated channels' values": decoded[:, block.status > 0],
+            "the residual": decoded,
+            "the error bound's corrections": self.work.samples,
+        }
 
     def read_each(self, payload: bytes, parts: int, windows: int = 1) -> Iterator[np.ndarray]:
         """The same a few `windows` at a time, so that `block` and `work` can be seen between."""
