@@ -22,5 +22,7 @@ vectors: null
 windows: 36
 # For how many of those, from the first, every layer's output is written. At most one block.
 layer_windows: 3
+# Add hls4ml/, and check it in hls4ml's C simulation. That takes about half a minute.
+hls4ml: false
 # Write the QONNX file, if the `export` extra is installed. This loads PyTorch.
 qonnx: true

@@ -17,6 +17,7 @@ class ExportSettings:
 
     windows: Annotated[int, between(1, 4096)]
     layer_windows: Annotated[int, between(1, 4096)]
+    hls4ml: bool
     qonnx: bool
 
 

@@ -19,6 +19,7 @@ from lfpae.exporters.constants import CONSTANTS
 from lfpae.exporters.manifest import Manifest
 from lfpae.exporters.onnx.decoder import ONNX_DECODER
 from lfpae.exporters.onnx.encoder import ONNX_ENCODER
+from lfpae.exporters.onnx.hls4ml import HLS4ML
 from lfpae.exporters.onnx.qonnx import QONNX
 from lfpae.exporters.readme import readme
 from lfpae.exporters.vectors import make_golden, trial_counts
@@ -121,6 +122,7 @@ def export(
     }
     exporters = (*target.exporters(), *_EXPORTERS)
     with atomic_folder(path, chosen["overwrite"], *_MARKER) as folder:
+        exporters = (HLS4ML, *exporters) if own.hls4ml else exporters
         for exporter in exporters:
             skipped = exporter.write(ExportJob(folder, golden, own, manifest))
             manifest["checks"][exporter.key] = f"skipped: {skipped}" if skipped else "passed"

@@ -1,6 +1,6 @@
 """An integer graph rebuilt from Brevitas layers, for Brevitas's own exporter to trace.
 
-Tensors are (1, channels, height, width) of float32, as FINN and hls4ml expect of a convolution.
+Tensors are (1, channels, height, width) of float32, as ONNX expects of a convolution.
 They stay in the graph's own units, so every quantiser has a scale of 1.
 """
 

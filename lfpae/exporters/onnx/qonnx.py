@@ -1,4 +1,4 @@
-"""The encoder as QONNX, the format that FINN and hls4ml read, and its distance from the graph."""
+"""The encoder as QONNX, as Brevitas writes it, and its distance from the graph."""
 
 import warnings
 from importlib.util import find_spec
@@ -26,7 +26,9 @@ def _write(job: ExportJob) -> str | None:
     return None
 
 
-_FILES = {"encoder.qonnx.onnx": "The encoder for FINN and hls4ml, in float32"}
+_FILES = {
+    "encoder.qonnx.onnx": "The encoder as QONNX, in float32. For hls4ml, export with `hls4ml=true`"
+}
 QONNX = Exporter("qonnx", "QONNX encoder", _FILES, _write)
 
 
