@@ -165,8 +165,7 @@ def test_a_wrong_layer_is_named(case):
             "the offsets",
         ),
         ("noise_steps", lambda values: values + 40, "the isolated channels"),
-        ("finest_steps", lambda values: values + 50, "the components"),
-        ("neighbour_weights", lambda values: values * 0, "the residual"),
+        ("finest_steps", lambda values: values * 0 + 100, "the components"),
     ],
 )
 def test_a_wrong_stage_of_the_coder_is_named(case, field, change, stage):

@@ -58,7 +58,7 @@ def test_the_documented_decoder_agrees(tiny):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"ratio": 8}, {"max_packet_bytes": 12}, {"max_error": 0}, {"max_error": 90}]
+    "options", [{}, {"ratio": 8}, {"max_packet_bytes": 20}, {"max_error": 0}, {"max_error": 90}]
 )
 def test_the_documented_layered_decoder_agrees(options):
     codec, counts = usual_codec(), held_out(signal())[:800].copy()
