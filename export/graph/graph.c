@@ -10,18 +10,20 @@ static int32_t size_of(const lfpae_tensor *tensor)
     return tensor->height * tensor->width * tensor->channels;
 }
 
-static int32_t requantized(const lfpae_layer *layer, int32_t channel, int64_t value)
+/* The sum with its bias may leave 32 bits, so each is multiplied alone. The shift is under 32. */
+static int32_t requantized(const lfpae_layer *layer, int32_t channel, int32_t value)
 {
-    const uint8_t shift = layer->with.requantize.shift[channel];
+    const int32_t shift = layer->with.requantize.shift[channel];
+    const int32_t multiplier = layer->with.requantize.multiplier[channel];
+    int64_t scaled = (int64_t)value * multiplier + (UINT32_C(1) << shift >> 1);
     if (layer->with.requantize.bias)
-        value += layer->with.requantize.bias[channel];
-    value *= layer->with.requantize.multiplier[channel];
-    return (int32_t)((value + (INT64_C(1) << shift >> 1)) >> shift);
+        scaled += (int64_t)layer->with.requantize.bias[channel] * multiplier;
+    return (int32_t)shift_64((uint64_t)scaled, shift & 31);
 }
 
 static int32_t clamped(lfpae_graph *graph, const lfpae_layer *layer, int32_t value)
 {
-    const int32_t result = (int32_t)clamp(value, layer->with.clamp.low, layer->with.clamp.high);
+    const int32_t result = clamp32(value, layer->with.clamp.low, layer->with.clamp.high);
     if (layer->with.clamp.activation ? result < value : result != value)
         ++*(layer->with.clamp.input_stage ? &graph->clipped_inputs : &graph->clipped_activations);
     return result;
@@ -53,24 +55,47 @@ static void emit(lfpae_graph *graph, const lfpae_layer *layer, int32_t index, in
     lfpae_store(graph->tensors, &layer->output, index, value);
 }
 
+static void add_scaled(int32_t *restrict sums, const int8_t *weight, int32_t x, int32_t count)
+{
+    for (; count >= 4; count -= 4, sums += 4, weight += 4) {
+        sums[0] += x * weight[0];
+        sums[1] += x * weight[1];
+        sums[2] += x * weight[2];
+        sums[3] += x * weight[3];
+    }
+    while (count--)
+        *sums++ += x * *weight++;
+}
+
+/* A depthwise layer's tap, on values of one byte. */
+static void add_products(int32_t *restrict sums, const int8_t *weight, const uint8_t *distances,
+                         int32_t least, int32_t count)
+{
+    for (const uint8_t *end = distances + count; distances < end;)
+        *sums++ += (*distances++ + least) * *weight++;
+}
+
 /* Adds to the sums what the input holds at `position`, which kernel position `tap` meets. */
 static void add_tap(lfpae_graph *graph, const lfpae_layer *layer, int32_t tap, int32_t position)
 {
     const int32_t inputs = layer->input.channels, outputs = layer->output.channels;
+    const int8_t *weight = layer->with.kernel.weight;
     int32_t *sums = graph->sums;
+    if (layer->op == LFPAE_DEPTHWISE && layer->input.bytes == 1) {
+        const uint8_t *distances = &graph->tensors[layer->input.offset + position * inputs];
+        add_products(sums, &weight[tap * inputs], distances, layer->input.least, inputs);
+        return;
+    }
     for (int32_t c = 0; c < inputs; c++) {
         const int32_t x = lfpae_load(graph->tensors, &layer->input, position * inputs + c);
-        if (layer->op == LFPAE_MAX_POOL) {
+        if (layer->op == LFPAE_MAX_POOL)
             sums[c] = tap && sums[c] > x ? sums[c] : x;
-        } else if (layer->op == LFPAE_SUM_POOL) {
+        else if (layer->op == LFPAE_SUM_POOL)
             sums[c] += x;
-        } else if (layer->op == LFPAE_DEPTHWISE) {
-            sums[c] += x * layer->with.kernel.weight[tap * inputs + c];
-        } else if (x) {
-            const int8_t *weight = layer->with.kernel.weight + (tap * inputs + c) * outputs;
-            for (int32_t o = 0; o < outputs; o++)
-                sums[o] += x * weight[o];
-        }
+        else if (layer->op == LFPAE_DEPTHWISE)
+            sums[c] += x * weight[tap * inputs + c];
+        else if (x)
+            add_scaled(sums, &weight[(tap * inputs + c) * outputs], x, outputs);
     }
 }
 
@@ -86,34 +111,46 @@ static void sum_kernel(lfpae_graph *graph, const lfpae_layer *layer, int32_t pos
                 add_tap(graph, layer, tap, y * layer->input.width + x);
 }
 
-/* x^4 + x^3 + 1, with the feedback inverted when the low three bits are 0: all 16 states. */
-static uint8_t lfsr_step(uint8_t state)
+/* Four LFSRs, one in each byte. x^4 + x^3 + 1, with the feedback inverted when the low three bits
+ * are 0: all 16 states. */
+static uint32_t lfsr_step(uint32_t states)
 {
-    const int feedback = (state >> 3 ^ state >> 2 ^ ((state & 7) == 0)) & 1;
-    return (uint8_t)((state << 1 & 15) | feedback);
+    const uint32_t low = states & 0x07070707, any_low = (low + 0x07070707) >> 3;
+    return low << 1 | (~(states >> 3 ^ states >> 2 ^ any_low) & 0x01010101);
+}
+
+/* Four stored indices, likewise. */
+static uint32_t unpacked(const uint8_t *index)
+{
+    const uint32_t pairs = index[0] | (uint32_t)index[1] << 16;
+    return (pairs | pairs << 4) & 0x0F0F0F0F;
 }
 
 static void sum_pruned(lfpae_graph *graph, const lfpae_layer *layer, int32_t position)
 {
-    const int32_t inputs = layer->input.channels;
+    const int32_t inputs = layer->input.channels, kept = layer->with.pruned.kept;
     const uint8_t *stored = layer->with.pruned.index;
-    uint8_t lanes[LANES];
-    int32_t weight = 0, tiles = 0;
+    const int8_t *weights = layer->with.pruned.weight, *weight = weights;
+    uint32_t lanes = 0, tiles = 0;
     for (int lane = 0; lane < LANES; lane++)
-        lanes[lane] = layer->with.pruned.seeds[lane];
+        lanes |= (uint32_t)layer->with.pruned.seeds[lane] << 8 * lane;
     for (int32_t first = 0; first < layer->output.channels; first += TILE) {
+        int32_t *sums = &graph->sums[first];
         for (int32_t c = 0; c < inputs; c++) {
             const int32_t x = lfpae_load(graph->tensors, &layer->input, position * inputs + c);
-            for (int k = 0; k < layer->with.pruned.kept; k++, weight++) {
-                uint8_t *lane = &lanes[k % LANES];
-                const int index = stored ? stored[weight / 2] >> (weight % 2 * 4) & 15 : *lane;
-                graph->sums[first + index] += x * layer->with.pruned.weight[weight];
-                *lane = lfsr_step(*lane);
+            for (const int8_t *end = weight + kept; weight < end; weight += LANES) {
+                if (x) {
+                    const uint32_t at = stored ? unpacked(&stored[(weight - weights) / 2]) : lanes;
+                    sums[at & 15] += x * weight[0];
+                    sums[at >> 8 & 15] += x * weight[1];
+                    sums[at >> 16 & 15] += x * weight[2];
+                    sums[at >> 24] += x * weight[3];
+                }
+                lanes = lfsr_step(lanes);
             }
             /* One more step after every 16 tiles, or all columns would get the same mask. */
             if (++tiles % TILE == 0)
-                for (int lane = 0; lane < LANES; lane++)
-                    lanes[lane] = lfsr_step(lanes[lane]);
+                lanes = lfsr_step(lanes);
         }
     }
 }

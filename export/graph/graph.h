@@ -86,9 +86,9 @@ extern const lfpae_tensor lfpae_counts;
 static inline int32_t lfpae_load(const uint8_t *memory, const lfpae_tensor *tensor, int32_t index)
 {
     const uint8_t *at = memory + tensor->offset + index * tensor->bytes;
-    uint32_t distance = 0;
-    for (int32_t i = tensor->bytes - 1; i >= 0; i--)
-        distance = distance << 8 | at[i];
+    uint32_t distance = at[0];
+    for (int32_t i = 1; i < tensor->bytes; i++)
+        distance |= (uint32_t)at[i] << 8 * i;
     return (int32_t)((int64_t)distance + tensor->least);
 }
 
@@ -97,8 +97,9 @@ static inline void lfpae_store(uint8_t *memory, const lfpae_tensor *tensor, int3
 {
     uint8_t *at = memory + tensor->offset + index * tensor->bytes;
     uint32_t distance = (uint32_t)value - (uint32_t)tensor->least;
-    for (int32_t i = 0; i < tensor->bytes; i++, distance >>= 8)
-        at[i] = (uint8_t)distance;
+    const uint8_t *end = at + tensor->bytes;
+    for (*at++ = (uint8_t)distance; at < end;)
+        *at++ = (uint8_t)(distance >>= 8);
 }
 
 static inline int32_t lfpae_count(const lfpae_graph *graph, int32_t index)

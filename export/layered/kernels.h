@@ -80,6 +80,9 @@ uint64_t lfpae_score(uint64_t energy, int32_t eighths);
 
 #ifdef LFPAE_KERNELS
 #include LFPAE_KERNELS
+#elif defined(__GNUC__) && defined(__thumb2__) && defined(__ARM_FEATURE_DSP) &&                    \
+    !defined(LFPAE_PORTABLE)
+#include "dsp_kernels.h"
 #endif
 
 #ifndef lfpae_transform

@@ -29,7 +29,9 @@ COMMAND = Command(
 Run a recording's first windows through a cycle-level model of the encoder's hardware, check the
 outputs against the integer interpreter, and report cycles, memory and estimated energy. Without
 hardware=, each model runs on its own target; add hardware=dense_datapath here to see that one's
-settings. out= writes the JSON and a chart, and vcd=true adds the first window's signals.""",
+settings. out= writes the JSON and a chart, and vcd=true adds the first window's signals.
+hardware=cortex_m4 runs the whole exported C in an emulator, checks each packet, and reports
+instructions and memory; it takes ratio=, link_kbps=, latency_ms= and max_packet_bytes=.""",
     paths=(2, 2),
     run=lambda given: simulate(given.paths[0], given.paths[1], given.out, settings=given.overrides),
     rows=_rows,

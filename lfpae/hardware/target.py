@@ -16,6 +16,7 @@ from lfpae.settings import Settings
 
 # By the file in conf/hardware. Each is imported on use, with its simulator.
 TARGETS = {
+    "cortex_m4": "lfpae.hardware.cortex_m.target:CortexM4",
     "dense_datapath": "lfpae.hardware.dense.target:DenseDatapath",
     "raman": "lfpae.hardware.raman.target:RamanTarget",
     "raman_extended": "lfpae.hardware.raman.target:RamanTarget",

@@ -82,6 +82,11 @@ def _legend_rows(facts: Facts) -> list[Row]:
         if model["spread"] == "peak":
             rows.append(("", "Safe allows for its largest packet. Add REC to measure the spread."))
         rows.append(("Model's processing", model["processing_source"]))
+    if facts["model"] and facts["model"]["encoder_ram_bytes"]:
+        memory = "{encoder_ram_bytes:,} bytes of RAM and {encoder_constant_bytes:,} of constants"
+        rows.append(
+            ("Model's memory", memory.format(**facts["model"]) + ", as `export` gives them")
+        )
     if changed := [key for key, value in facts["constants"].items() if value["set_by_user"]]:
         rows.append(("Set by you", ", ".join(changed)))
     # The recording's own were shown when it was opened.

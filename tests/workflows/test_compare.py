@@ -65,6 +65,17 @@ def test_figures_are_those_of_train_and_evaluate(compared, trials, synthetic_npy
     assert json.loads((compared.path / "results.json").read_text()) == compared.facts
 
 
+def test_memory_is_what_the_export_states(compared, transform_model, tmp_path, monkeypatch):
+    monkeypatch.setattr("lfpae.exporters.c.check._COMPILERS", ())
+    quick = {"qonnx": False, "windows": 1}
+    stated = lfpae.export(transform_model, tmp_path / "c", ratio=8, settings=quick).manifest["c"]
+    (entry,) = (e for e in of(compared, "transform") if e["asked_ratio"] == 8)
+    parts = entry["encoder_ram_bytes"], entry["encoder_constant_bytes"]
+    assert parts == (stated["state_bytes"], stated["constant_bytes"])
+    assert entry["encoder_memory_bytes"] == sum(parts)
+    assert of(compared, "pca")[0]["encoder_ram_bytes"] is None
+
+
 def test_baselines_are_tried_at_the_models_own_rate(compared):
     (own,) = (e["ratio"] for e in of(compared, "transform") if e["asked_ratio"] is None)
     assert sorted(e["asked_ratio"] for e in of(compared, "pca")) == pytest.approx(

@@ -8,7 +8,7 @@ import numpy as np
 from lfpae import checks
 from lfpae.codecs.base import Codec, EncodeOptions, encode_options
 from lfpae.codecs.graph import GraphCodec
-from lfpae.codecs.limits import options_for
+from lfpae.codecs.limits import fitted_options, options_for
 from lfpae.codecs.linked import LinkCodec
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
@@ -24,6 +24,7 @@ from lfpae.recordings.synthetic import synthetic_recording
 from lfpae.reports.text import labelled
 from lfpae.schema import parse
 from lfpae.settings import Settings
+from lfpae.workflows.common.encoder_memory import encoder_memory
 from lfpae.workflows.common.encoding import encoded_blocks
 from lfpae.workflows.common.provenance import was_trained_on
 from lfpae.workflows.simulate import simulate
@@ -81,6 +82,9 @@ def model_line(
         "recording_notes": [] if recording is None else list(recording.notes),
         "synthetic": synthetic,
         "simulated": simulated,
+        **encoder_memory(
+            model, fitted_options(encode_options(settings), model.codec, model.signal)
+        ),
     }
     return ModelLine(signal, facts, tuple(notes))
 

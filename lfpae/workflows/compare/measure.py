@@ -19,6 +19,7 @@ from lfpae.metrics.spectra import Spectra, SpectrumAccumulator
 from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import Recording
 from lfpae.reports.comparison import Point
+from lfpae.workflows.common.encoder_memory import encoder_memory
 from lfpae.workflows.common.encoding import encode_recording
 from lfpae.workflows.evaluate import EvaluateResult
 
@@ -98,6 +99,7 @@ class Bench:
             "lossless": bool(codec.lossless),
             **scored.to_json(),
             **_costs(codec, encoding.codec),
+            **encoder_memory(model, options),
             "encode_samples_per_s": values / encode_s if encode_s > 0 else None,
             "decode_samples_per_s": values / decode_s if decode_s > 0 else None,
             "band_sndr_db": [json_number(score) for score in spectrum.band_sndr_db()],
@@ -119,13 +121,12 @@ class Bench:
 
 
 def _costs(codec: Codec, facts: CodecFacts) -> dict[str, object]:
-    """A classical codec states these. An integer graph's follow from its parameters and MACs."""
+    """A classical codec states these. An integer graph's follow from its MACs."""
     is_graph = "macs" in facts
     macs = facts["macs"] / (codec.window_samples * codec.channels) if is_graph else None
     return {
         "implantable": bool(facts.get("implantable", is_graph)),
         "latency_ms": facts["latency_ms"],
-        "encoder_memory_bytes": facts.get("encoder_memory_bytes", facts.get("parameter_bytes")),
         "encoder_ops_per_sample": facts.get("encoder_ops_per_sample", macs),
     }
 

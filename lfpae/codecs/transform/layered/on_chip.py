@@ -28,12 +28,12 @@ from lfpae.codecs.transform.link_plan import USUAL_WINDOW
 from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES
 from lfpae.entropy.levels import GREATEST_SCALE, LEAST_SCALE, OCTAVE, most_level_bits
 
-_FOLDERS = ("entropy", "components", "layered", "link")
+_FOLDERS = ("entropy", "components", "layered", "link", "cortex_m4")
 _LANES, _SCORE_STEP = 8, 5
 # No offset is near this, so a larger drift changes nothing.
 _LARGEST_DRIFT = 2**24
 # For a model that is trained again: on another signal it may keep so many times the components.
-_HEADROOM, _PAYLOAD_HEADROOM = 1.5, 1.2
+_HEADROOM, _PAYLOAD_HEADROOM = 1.5, 1.1
 _BAND = np.dtype("u2, u2, i2, u1, u1")
 # The header's names for the model's constants, and for the encoder's first control state.
 _CONSTANTS = "row_multiplier row_shift inverse drift trained_index ordinary_index step_change"
