@@ -77,7 +77,7 @@ def cost_of_the_limit(model: lfpae.Model) -> dict[str, dict[str, float]]:
     """SNDR in dB. With noisy channels, it is that of the others."""
     test, limited = np.load(TEST), options_of(model)
     cases = {"test": (test, 0), "later": (np.load(RECORDINGS / "ecog64-later.npy"), 0)}
-    for noisy in (2, 6):
+    for noisy in (1, 3, 6):
         spoiled = test.copy()
         spoiled[:, :noisy] = np.random.default_rng(0).normal(0, 2000, (len(test), noisy))
         cases[f"{noisy} noisy channels"] = spoiled, noisy

@@ -7,11 +7,14 @@
 enum { SHARE_SHIFT = 4, MOST_SHARES = 5, SAVED_WINDOWS = 32, FAULTY_WINDOWS = 4 };
 /* An isolated channel needs so many bytes of a packet to be worth its status. */
 enum { ISOLATED_BYTES = 8, OVERWHELMED = 3 * LFPAE_OCTAVE };
+/* How much coarser an attempt is if it may be the last: an empty packet costs far more. */
+enum { LAST_CHANCE = 3 * LFPAE_OCTAVE };
 
 struct lfpae_window {
     lfpae_coder *coder;
     uint8_t *payload;
-    int32_t most;
+    /* The bytes at which an attempt gives up, and how many rows of the residual it may have. */
+    int32_t stop, rows;
 };
 
 void lfpae_start_coder(lfpae_coder *coder, const lfpae_header *image)
@@ -164,34 +167,43 @@ static void plan_window(lfpae_coder *coder, const lfpae_limits *limits)
     end_plan(coder);
 }
 
-/* Charges an attempt, and lets its residual's rows have a third of the work that is spare. */
-static bool affords(lfpae_coder *coder, int32_t most)
-{
-    const lfpae_header *h = coder->parameters.header;
-    coder->work_left -= h->attempt_work + 2 * coder->plan.isolated_count * h->series_work;
-    const int64_t spare = coder->work_left - (int64_t)(2 * most) * h->byte_work;
-    coder->rows_left = min32((int32_t)larger(spare, 0) / max32(3 * h->row_work, 1), h->window);
-    return spare >= 0;
-}
-
 int32_t lfpae_code_at_step(const lfpae_window *window, int32_t step_index)
 {
     lfpae_coder *coder = window->coder;
-    const lfpae_header *h = coder->parameters.header;
-    const int32_t most = window->most, stop = !most ? INT32_MAX : h->work ? 2 * most : 4 * most;
+    const int32_t capacity = min32(window->stop, coder->parameters.header->payload_bytes);
     lfpae_range_coder out;
-    coder->rows_left = h->window;
-    coder->step_index = h->work && !affords(coder, most) ? LFPAE_EMPTY_STEP : step_index;
-    const int32_t rows = coder->rows_left;
-    lfpae_start_packet(&out, window->payload, min32(stop, h->payload_bytes), stop);
-    lfpae_put_payload(coder, &out, coder->step_index);
-    const int32_t length = lfpae_end_packet(&out);
-    if (!h->work)
-        return length;
-    /* Nothing may depend on what would have followed a stop. */
-    coder->work_left -= (int64_t)(length < stop ? rows - coder->rows_left : rows) * h->row_work;
-    coder->work_left -= (int64_t)min32(length, stop) * h->byte_work;
-    return length < stop ? length : 3 * most;
+    lfpae_start_packet(&out, window->payload, capacity, window->stop);
+    coder->rows_left = window->rows;
+    lfpae_put_payload(coder, &out, coder->step_index = step_index);
+    return lfpae_end_packet(&out);
+}
+
+/* Under a limit on work: the first that fits, or an empty packet if the work runs out. */
+static int32_t code_in_time(lfpae_window *window, int32_t step, int32_t most)
+{
+    lfpae_coder *coder = window->coder;
+    const lfpae_header *h = coder->parameters.header;
+    const int64_t writing = (int64_t)(window->stop = 2 * most) * h->byte_work;
+    for (int attempt = 0;; attempt++) {
+        coder->work_left -= h->attempt_work + 2 * coder->plan.isolated_count * h->series_work;
+        const int64_t spare = coder->work_left - writing;
+        if (spare < 0 || step == LFPAE_EMPTY_STEP || attempt == LFPAE_MOST_ATTEMPTS - 1)
+            return lfpae_code_at_step(window, LFPAE_EMPTY_STEP);
+        if (attempt && spare < 2 * (h->attempt_work + writing))
+            step = min32(step + LAST_CHANCE, LFPAE_EMPTY_STEP - 1);
+        /* The residual's rows may have a third of what is spare. */
+        window->rows = min32((int32_t)spare / max32(3 * h->row_work, 1), h->window);
+        const int32_t length = lfpae_code_at_step(window, step);
+        if (length <= most)
+            return length;
+        /* Nothing may depend on what would have followed a stop. */
+        const bool stopped = length >= window->stop;
+        coder->work_left -=
+            (int64_t)(window->rows - (stopped ? 0 : coder->rows_left)) * h->row_work;
+        coder->work_left -= stopped ? writing : (int64_t)length * h->byte_work;
+        step = min32(step + lfpae_stride(stopped ? 3 * most : length, most, attempt),
+                     LFPAE_EMPTY_STEP);
+    }
 }
 
 /* Keeps the last attempt. An empty packet changes nothing but the step and the coefficients. */
@@ -209,18 +221,21 @@ static void end_window(lfpae_coder *coder)
 
 int32_t lfpae_code_window(lfpae_coder *coder, uint8_t *payload)
 {
-    const bool hasty = coder->parameters.header->work;
+    const lfpae_header *h = coder->parameters.header;
     lfpae_limits limits;
     lfpae_find_limits(coder, &limits);
     start_window(coder);
     plan_window(coder, &limits);
-    const lfpae_window window = {coder, payload, limits.most};
-    const int32_t step = coder->rate.step;
-    int32_t length = limits.most
-                         ? lfpae_code_fitted(&window, step, limits.least, limits.most, hasty)
-                         : lfpae_code_at_step(&window, step);
+    lfpae_window window = {coder, payload, limits.most ? 4 * limits.most : INT32_MAX, h->window};
+    int32_t length;
+    if (h->work)
+        length = code_in_time(&window, coder->rate.step, limits.most);
+    else if (limits.most)
+        length = lfpae_code_fitted(&window, coder->rate.step, limits.least, limits.most);
+    else
+        length = lfpae_code_at_step(&window, coder->rate.step);
     /* Only if an image understates its longest payload. */
-    if (length > coder->parameters.header->payload_bytes)
+    if (length > h->payload_bytes)
         length = lfpae_code_at_step(&window, LFPAE_EMPTY_STEP);
     end_window(coder);
     lfpae_control_rate(coder, length);

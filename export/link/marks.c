@@ -7,20 +7,29 @@ typedef struct {
     int32_t bits;
 } writer;
 
-static void put_bit(writer *out, uint32_t bit)
+/* Up to 24 bits. The last byte is always written, padded with zeros. */
+static inline void put_bits(writer *out, uint32_t value, int32_t count)
 {
     uint8_t *byte = &out->bytes[out->bits >> 3];
-    const int32_t place = out->bits++ & 7;
-    *byte = (uint8_t)((place ? *byte : 0) | bit << (7 - place));
+    const int32_t place = out->bits & 7;
+    uint32_t word = value << (32 - place - count) | (place ? (uint32_t)*byte << 24 : 0);
+    out->bits += count;
+    for (count += place; count > 0; count -= 8, word <<= 8)
+        *byte++ = (uint8_t)(word >> 24);
+}
+
+static void put_bit(writer *out, uint32_t bit)
+{
+    put_bits(out, bit, 1);
 }
 
 /* Exp-Golomb. */
 static void put_count(writer *out, int32_t value)
 {
-    const uint32_t code = (uint32_t)value + 1;
-    const int32_t bits = bit_length(code);
-    for (int32_t i = 2 * bits - 2; i >= 0; i--)
-        put_bit(out, i < bits ? code >> i & 1 : 0);
+    const int32_t bits = bit_length((uint32_t)value + 1);
+    if (bits > 12)
+        put_bits(out, 0, bits - 1);
+    put_bits(out, (uint32_t)value + 1, bits > 12 ? bits : 2 * bits - 1);
 }
 
 /* Starts again, and says how short the window is and whether a train follows, or a list. */

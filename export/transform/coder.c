@@ -20,7 +20,7 @@ static int32_t code_at_rate(lfpae_coder *coder, const lfpae_window *window, int6
                                 LFPAE_LEAST_CAP_BYTES);
     const int32_t held = (int32_t)smaller(most, LFPAE_LONGEST_LIMIT);
     const int32_t length =
-        lfpae_code_fitted(window, coder->step_index, (int32_t)smaller(least, held), held, false);
+        lfpae_code_fitted(window, coder->step_index, (int32_t)smaller(least, held), held);
 
     coder->fill = clamp(coder->fill + length * ONE - drained, 0, LFPAE_RATE_CAPACITY);
     const int64_t excess = divide_64(coder->fill * ONE, LFPAE_RATE_CAPACITY) - REST;
@@ -65,6 +65,6 @@ int32_t lfpae_code_window(lfpae_coder *coder, const lfpae_graph *graph, bool ope
     if (LFPAE_RATE_CONTROL)
         return code_at_rate(coder, &window, samples);
     if (LFPAE_CAP_BYTES)
-        return lfpae_code_fitted(&window, LFPAE_TRAINED_STEP, 0, LFPAE_CAP_BYTES, false);
+        return lfpae_code_fitted(&window, LFPAE_TRAINED_STEP, 0, LFPAE_CAP_BYTES);
     return lfpae_code_at_step(&window, LFPAE_TRAINED_STEP);
 }

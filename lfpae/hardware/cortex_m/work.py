@@ -33,14 +33,14 @@ class Costs:
         marks = rows * (6 + 3 * width // 8)
         reports = -(-header["reports"] // header["block_windows"])
         parity = header["parity_span"] * (30 + 14 * header["parity_bytes"])
-        fixed = 2.1 * dct + 150 * values + 3.5 * products + 900 * rows + 1400 * width + 60 * count
+        fixed = 2.1 * dct + 105 * values + 3.5 * products + 600 * rows + 900 * width + 60 * count
         fixed += (60 if parity else 15) * (marks + payload) + 5000 * (1 + reports) + parity
-        score = 23 * values + 3 * products + (45 * bands + 300) * width + 35 * count + 150 * rows
-        attempt = 25 * values + 3 * products + (16 * bands + 120) * width + 250 * count
-        attempt += 16 * header["taps"] + 450 * rows
-        series, row, byte = 65 * rows + 5 * count + 150, 190 * width + 200, 400
+        score = 16 * values + 3 * products + (36 * bands + 150) * width + 30 * count + 90 * rows
+        attempt = 21 * values + 3 * products + (4 * bands + 100) * width + 170 * count
+        attempt += 14 * header["taps"] + 300 * rows
+        series, row, byte = 45 * rows + 4 * count + 100, 110 * width + 200, 300
         total = 2 * (score + attempt + payload * byte)
-        least = WorkLimit(total, score, 50, series, attempt, row, byte)
+        least = WorkLimit(total, score, 44, series, attempt, row, byte)
         return cls(round(fixed), least, header["most_isolated"])
 
     def worst(self, total: int) -> int:

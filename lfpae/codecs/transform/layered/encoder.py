@@ -40,7 +40,7 @@ _SHARE_SHIFT, _MOST_SHARES, _SAVED_WINDOWS = 4, 5, 32
 _FAULTY_WINDOWS = 4
 # An isolated channel needs so many bytes of a packet to be worth its status.
 _ISOLATED_BYTES = 8
-_OVERWHELMED = 3 * OCTAVE
+_OVERWHELMED = _LAST_CHANCE = 3 * OCTAVE
 
 
 class Stream(NamedTuple):
@@ -138,14 +138,21 @@ def _stride(more: int, fewer: int, attempt: int) -> int:
 
 
 @inline
-def _affords(control: np.ndarray, work: Work, most: int) -> bool:
-    """Charges an attempt, and lets its residual's rows have a third of the work that is spare."""
+def _affordable(control: np.ndarray, work: Work, most: int, index: int, attempt: int) -> int:
+    """Charges an attempt, and lets its residual's rows have a third of the work that is spare.
+
+    Gives its step. If it may be the last, that is much coarser: an empty packet costs far more.
+    """
     control[WORK_LEFT] -= control[ATTEMPT_WORK]
     for c in range(len(work.status)):
         control[WORK_LEFT] -= 2 * control[SERIES_WORK] if work.status[at(c)] else 0
     spare = control[WORK_LEFT] - 2 * most * control[BYTE_WORK]
     work.rows_left[0] = min(max(spare, 0) // max(3 * control[ROW_WORK], 1), len(work.rows))
-    return spare >= 0
+    if spare < 0 or index == EMPTY_STEP:
+        return EMPTY_STEP
+    if attempt and spare < 2 * (control[ATTEMPT_WORK] + 2 * most * control[BYTE_WORK]):
+        return min(index + _LAST_CHANCE, EMPTY_STEP - 1)
+    return index
 
 
 @kernel
@@ -180,8 +187,8 @@ def encode_window(
             index = fits
         elif fits == none and attempt == MOST_ATTEMPTS - 1:
             index = EMPTY_STEP
-        if control[WORK] and not _affords(control, work, most):
-            index = EMPTY_STEP
+        if control[WORK]:
+            index = _affordable(control, work, most, index, attempt)
         if attempt:
             _copy(stream.saved, block.words)
         rows = work.rows_left[0]
