@@ -31,7 +31,7 @@ def _count_block(_: int, address: int, size: int, tally: Any) -> None:
 @cache
 def _compiled_hook() -> Any:
     """A hook in Python would take ten times as long as the emulation."""
-    return numba.cfunc("void(voidptr, int64, uint32, CPointer(int64))", cache=True)(_count_block)
+    return numba.cfunc("void(voidptr, int64, uint32, CPointer(int64))")(_count_block)
 
 
 class Core:

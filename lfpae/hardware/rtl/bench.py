@@ -63,7 +63,9 @@ class Script:
     def write(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         marked = (
-            bytes((byte, at == len(packet))) for packet in self.packets for at, byte in enumerate(packet, 1)
+            bytes((byte, at == len(packet)))
+            for packet in self.packets
+            for at, byte in enumerate(packet, 1)
         )
         for name, data in (self.files | {"packets.bin": b"".join(marked)}).items():
             (folder / name).write_bytes(data)

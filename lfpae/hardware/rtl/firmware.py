@@ -62,7 +62,9 @@ def link(limits: Limits) -> Program:
         try:
             return toolchain.build(sources, folders[-1] / "link.ld", [*_FLAGS, *includes])
         except LfpaeError as error:
-            raise LfpaeError(f"{error}\nIf memory is short, lower the hardware.* limits.") from error
+            raise LfpaeError(
+                f"{error}\nIf memory is short, lower the hardware.* limits."
+            ) from error
 
 
 def firmware(limits: Limits) -> bytes:
