@@ -30,11 +30,13 @@ build/bench: bench/lfpae_bench.v bench/main.cpp $(LOGIC) $(GENERIC)
 
 build/netlist.json: $(LOGIC) $(ICE40)
 	mkdir -p build
-	$(YOSYS) -q -l build/yosys.log -p "synth_ice40 -abc9 -device u -top lfpae_up5k -json $@" $^
+	$(YOSYS) -q -l build/yosys.log \
+	    -p "synth_ice40 -abc9 -device u -dffe_min_ce_use 4 -top lfpae_up5k -json $@" $^
 
+# Cells that are placed as densely as the default take several times as long to route.
 synth: build/netlist.json
 	$(NEXTPNR) -q --up5k --package sg48 --freq $(MHZ) --seed $(SEED) $(if $(PCF),--pcf $(PCF)) \
-	    --json $< --asc build/lfpae.asc --report build/report.json -l build/nextpnr.log
+	    --placer-heap-beta 0.68 --json $< --asc build/lfpae.asc --report build/report.json -l build/nextpnr.log
 	@grep -E 'ICESTORM_(LC|RAM|DSP|SPRAM): ' build/nextpnr.log
 	@grep 'Max frequency' build/nextpnr.log | tail -1
 

@@ -83,6 +83,8 @@ class EncodeOptions:
     latency_ms: Positive | None = None
     # From a target. It needs a limit on bytes too.
     work: WorkLimit | None = None
+    # From a target whose memory holds fewer isolated channels than the codec would use.
+    most_isolated: int | None = None
 
     def __post_init__(self) -> None:
         bounded = (self.max_error, self.max_error_uv) != (None, None)

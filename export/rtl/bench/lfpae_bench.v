@@ -1,11 +1,12 @@
-// Plays a script into the encoder, and checks each packet and verdict. Run it in the script's folder.
+// Plays script.txt into the encoder, and checks each verdict. It checks each packet against
+// packets.bin, which has each byte and then 1 if that ends a packet. Run it in their folder.
 //
 //   load FILE      offers a file's bytes at the load port, once the last has gone
 //   verdict N      waits for the next verdict, which must be N
 //   feed FILE      gives a file's samples, of 16 bits with the low byte first
-//   last FILE      the same, and marks the last as the stream's end
+//   last FILE      the same, and marks the last as the stream's end. Every stream needs one.
 //
-// +script=FILE     and +packets=FILE, which has each expected byte and then 1 if it ends a packet
+// +print           prints the packets in place of checking them
 // +stalls=N        each port waits in N cycles of 256, at random
 // +period=N        a sample is due every N cycles, and it is a failure if the encoder makes it wait
 module lfpae_bench (
@@ -17,11 +18,11 @@ module lfpae_bench (
     integer cycle = 0, quiet = 0, stalls = 0, period = 0, script, expected;
     wire reset = cycle < 16;
     reg [8*256-1:0] name;
+    reg prints;
     initial begin
-        if (!$value$plusargs("script=%s", name)) name = "script.txt";
-        script = $fopen(name, "r");
-        if (!$value$plusargs("packets=%s", name)) name = "packets.bin";
-        expected = $fopen(name, "rb");
+        prints = $test$plusargs("print") != 0;
+        script = $fopen("script.txt", "r");
+        expected = $fopen("packets.bin", "rb");
         if (script == 0 || expected == 0) $fatal(1, "FAILED: the script or the packets are missing");
         if (!$value$plusargs("stalls=%d", stalls)) stalls = 0;
         if (!$value$plusargs("period=%d", period)) period = 0;
@@ -46,7 +47,7 @@ module lfpae_bench (
     integer wanted_verdict = END, verdicts = 0, verdicts_seen = 0, next_packet = END;
     reg [2:0] verdict_log[0:255];
     reg [8*8-1:0] command = "";
-    reg ends_stream = 0, started = 0;
+    reg ends_stream = 0, started = 0, closing = 0;
     integer packets = 0, bytes = 0, busy_cycles = 0;
 
     always @(posedge clk) begin
@@ -94,6 +95,7 @@ module lfpae_bench (
 
         if (sample_ready) sample_valid <= 0;
         if (sample_ready && sample_valid) {started, quiet} <= {!sample_last, 32'd0};
+        if (sample_ready) closing <= sample_valid && sample_last;
         if (due > 0) due = due - 1;
         if (period != 0 && started && due == 0 && sample_valid && !sample_ready)
             $fatal(1, "FAILED: the encoder falls behind after %0d packets", packets);
@@ -109,7 +111,8 @@ module lfpae_bench (
         packet_ready <= goes(noise[23:16]);
         if (packet_valid && packet_ready) begin
             high = $fgetc(expected);
-            if (next_packet != {24'd0, packet_data} || high != {31'd0, packet_last})
+            if (prints) $display("byte %0d %0d", packet_data, packet_last);
+            else if (next_packet != {24'd0, packet_data} || high != {31'd0, packet_last})
                 $fatal(1, "FAILED: packet %0d differs at byte %0d", packets, bytes);
             next_packet = $fgetc(expected);
             bytes = packet_last ? 0 : bytes + 1;
@@ -122,7 +125,8 @@ module lfpae_bench (
             $display("window %0d", busy_cycles);
             $fflush;
             busy_cycles <= 0;
-        end else if (command == "done" && next_packet == END && !sample_valid) begin
+        end else if (command == "done" && !sample_valid && !closing && !packet_valid && quiet > 8) begin
+            if (!prints && next_packet != END) $fatal(1, "FAILED: packet %0d is missing", packets);
             $display("passed: %0d packets, %0d verdicts", packets, verdicts);
             $finish;
         end

@@ -9,14 +9,17 @@ enum { START_BY = 12, END_BY = 14 };
 
 /* From link.ld. The host may write `boot_count` as it loads the firmware, so the CRC leaves it out. */
 extern const uint32_t boot_count, checked_start[], checked_end[];
+extern uint32_t image_start[], image_end[], code_start[];
 
-static uint32_t image[LFPAE_IMAGE_BYTES / 4] __attribute__((section(".bss.first")));
 static lfpae_encoder encoder;
-static int16_t counts[LFPAE_MAX_WINDOW * LFPAE_LANES] __attribute__((aligned(4), section(".bss.last")));
+static int16_t counts[LFPAE_MAX_WINDOW * LFPAE_LANES] __attribute__((aligned(4), section(".counts")));
 static uint32_t image_bytes;
 
-/* There is no room for a second image, but between windows the rows are free. */
-typedef char rows_hold_an_image[sizeof encoder.coder.rows >= sizeof image ? 1 : -1];
+/* There is no room for a second image, but between windows the rows are free to take one. */
+static uint32_t image_room(void)
+{
+    return (uint32_t)min32(4 * (int32_t)(image_end - image_start), sizeof encoder.coder.rows);
+}
 
 static bool has_reached(uint32_t status, int32_t sixteenths)
 {
@@ -25,20 +28,20 @@ static bool has_reached(uint32_t status, int32_t sixteenths)
 
 static uint32_t load_first_image(uint32_t boot)
 {
-    start_load(image, sizeof image);
+    start_load(image_start, image_room());
     while (port_status() & LOADING)
         continue;
-    image_bytes = sizeof image - load_room_left();
+    image_bytes = image_room() - load_room_left();
     if (port_status() & OVERFLOWED)
         return LFPAE_TOO_LARGE;
-    return lfpae_start_image(&encoder, image, image_bytes, boot);
+    return lfpae_start_image(&encoder, image_start, image_bytes, boot);
 }
 
 static int32_t load_update(void)
 {
     void *staged = encoder.coder.rows;
     uint32_t status;
-    start_load(staged, sizeof image);
+    start_load(staged, image_room());
     while ((status = port_status()) & LOADING) {
         if (has_reached(status, END_BY) || status & ENDED) {
             abandon_load();
@@ -47,12 +50,12 @@ static int32_t load_update(void)
     }
     if (status & OVERFLOWED)
         return LFPAE_TOO_LARGE;
-    const uint32_t bytes = sizeof image - load_room_left();
+    const uint32_t bytes = image_room() - load_room_left();
     const lfpae_verdict verdict = lfpae_update(&encoder, staged, bytes);
     if (verdict == LFPAE_ACCEPTED) {
         /* Nothing reads the old one again: the next window opens a block. */
-        lfpae_copy(image, staged, image_bytes = bytes);
-        encoder.next_image = (const lfpae_header *)image;
+        lfpae_copy(image_start, staged, image_bytes = bytes);
+        encoder.next_image = (const lfpae_header *)image_start;
     }
     return verdict;
 }
@@ -94,8 +97,6 @@ static void run_stream(void)
     }
 }
 
-extern uint32_t zeros_start[], zeros_end[];
-
 int main(void)
 {
     const int32_t checked = 4 * (int32_t)(checked_end - checked_start);
@@ -103,7 +104,7 @@ int main(void)
     give_verdict(sound ? LFPAE_ACCEPTED : LFPAE_DAMAGED);
     if (!sound)
         return 1;
-    lfpae_clear(zeros_start, 4 * (uint32_t)(zeros_end - zeros_start));
+    lfpae_clear(image_end, 4 * (uint32_t)(code_start - image_end));
     lfpae_clear(counts, sizeof counts);
 
     uint32_t boot = boot_count, verdict;
@@ -112,6 +113,6 @@ int main(void)
     while (verdict != LFPAE_ACCEPTED);
     for (;;) {
         run_stream();
-        lfpae_start_image(&encoder, image, image_bytes, ++boot);
+        lfpae_start_image(&encoder, image_start, image_bytes, ++boot);
     }
 }

@@ -55,7 +55,7 @@ module lfpae_core #(
 
     // Execute.
     reg e_valid, e_writes, e_late, e_load, e_store, e_multiply, e_arithmetic, e_custom;
-    reg e_branch, e_jalr, e_expected, e_subtract, e_signed;
+    reg e_on_equal, e_on_less, e_jalr, e_flip, e_subtract, e_signed;
     reg e_sum, e_compare, e_shift, e_logic, e_link, e_length;
     reg [4:0] e_rd;
     reg [11:0] e_offset;
@@ -90,7 +90,10 @@ module lfpae_core #(
         .clk(clk), .write(w_writes), .write_address(w_rd), .write_data(written),
         .read(!waiting), .read_address(rs2), .read_data(stored_b));
 
-    wire [32:0] sum = {e_signed && a[31], a} + ({e_signed && b[31], b} ^ {33{e_subtract}})
+    // For a branch, `less` is flipped so as to mean that it goes the way that was not expected.
+    (* keep *) wire [31:0] addend;
+    assign addend = (bypasses_b ? bypass_b : stored_b) ^ {32{e_subtract}};
+    wire [32:0] sum = {e_flip ^ (e_signed && a[31]), a} + {!e_signed || addend[31], addend}
                       + {32'd0, e_subtract};
     wire less = sum[32];
 
@@ -130,10 +133,9 @@ module lfpae_core #(
     assign arithmetic_request = e_valid && e_arithmetic;
     assign custom_request = e_valid && e_custom;
 
-    wire taken = (funct3[2] ? less : a == b) ^ funct3[0];
-    wire redirects = e_valid && (e_jalr || (e_branch && taken != e_expected));
-    assign fetch_address = redirects ? (e_jalr ? address[16:2] : e_other)
-                         : !advances ? pc : jumps ? target : next;
+    // This settles too late to reach the memory, so it costs two cycles.
+    wire redirects = e_valid && (e_jalr || (e_on_equal && (a == b) != e_flip) || (e_on_less && less));
+    assign fetch_address = !advances ? pc : jumps ? target : next;
 
     wire [15:0] half = w_byte[1] ? read_data[31:16] : read_data[15:0];
     wire [7:0] octet = w_byte[0] ? half[15:8] : half[7:0];
@@ -143,8 +145,8 @@ module lfpae_core #(
     assign written = w_load ? loaded : w_multiply ? product_low : w_result;
 
     always @(posedge clk) begin
-        pc <= fetch_address;
-        d_valid <= !fetch_lost;
+        pc <= !redirects ? fetch_address : e_jalr ? address[16:2] : e_other;
+        d_valid <= !fetch_lost && !redirects;
 
         if (!waiting) begin
             e_valid <= advances && !redirects;
@@ -159,9 +161,10 @@ module lfpae_core #(
             e_arithmetic <= is_m && i[14:12] != 0;
             e_custom <= opcode == CUSTOM && !i[30];
             e_length <= opcode == CUSTOM && i[30];
-            e_branch <= opcode == BRANCH;
+            e_on_equal <= opcode == BRANCH && !i[14];
+            e_on_less <= opcode == BRANCH && i[14];
             e_jalr <= opcode == JALR;
-            e_expected <= i[31];
+            e_flip <= opcode == BRANCH && i[12] != i[31];
             e_other <= opcode == BRANCH && !i[31] ? target : next;
             e_offset <= {i[31:25], opcode == STORE ? i[11:7] : i[24:20]};
             e_subtract <= opcode == BRANCH || (is_alu && (i[13] || (opcode == OP && i[30])));

@@ -27,7 +27,7 @@ module lfpae_encoder (
     output busy
 );
     // As in firmware/link.ld.
-    localparam [16:0] START = 17'h15400;
+    localparam [16:0] START = 17'h15C00;
     localparam [15:0] FIRMWARE_BYTES = 16'h8000;
 
     wire booted, fetch_lost, core_access, arithmetic_request, custom_request;

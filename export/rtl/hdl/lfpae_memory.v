@@ -1,4 +1,4 @@
-// 128 kB in two single-ported banks, and 4 kB more from 0x20000. Instructions come from the upper
+// 128 kB in two single-ported banks, and 5 kB more from 0x20000. Instructions come from the upper
 // bank, so only data in that bank costs a fetch.
 module lfpae_memory (
     input clk,
@@ -14,12 +14,13 @@ module lfpae_memory (
     output [31:0] read_data
 );
     wire in_lower = access && address[17:16] == 0, in_upper = access && address[16];
-    wire in_extra = access && address[17];
-    wire [31:0] lower_data, extra_data;
-    reg [17:16] bank;
-    always @(posedge clk) bank <= address[17:16];
+    wire in_blocks = access && address[17];
+    wire [31:0] lower_data, extra_data, stack_data;
+    reg [1:0] source;
+    always @(posedge clk) source <= {address[17], address[17] ? address[12] : address[16]};
     assign fetch_lost = in_upper;
-    assign read_data = bank[17] ? extra_data : bank[16] ? instruction : lower_data;
+    assign read_data = source[1] ? (source[0] ? stack_data : extra_data)
+                                 : (source[0] ? instruction : lower_data);
 
     lfpae_bank lower (.clk(clk), .select(in_lower), .address(address[15:2]),
                       .write(write_mask != 0), .write_mask(write_mask), .write_data(write_data),
@@ -28,11 +29,12 @@ module lfpae_memory (
                       .write(in_upper && write_mask != 0), .write_mask(write_mask),
                       .write_data(write_data), .read_data(instruction));
 
-    genvar n;
-    generate for (n = 0; n < 4; n = n + 1) begin : extra
-        lfpae_ram #(.WIDTH(8), .ADDRESS_BITS(10)) bytes (
-            .clk(clk), .write(in_extra && write_mask[n]), .write_address(address[11:2]),
-            .write_data(write_data[8*n+:8]), .read(1'b1), .read_address(address[11:2]),
-            .read_data(extra_data[8*n+:8]));
-    end endgenerate
+    lfpae_ram #(.WIDTH(32), .ADDRESS_BITS(10), .PARTS(4)) extra (
+        .clk(clk), .write(in_blocks && !address[12] ? write_mask : 4'd0),
+        .write_address(address[11:2]), .write_data(write_data),
+        .read(1'b1), .read_address(address[11:2]), .read_data(extra_data));
+    lfpae_ram #(.WIDTH(32), .ADDRESS_BITS(8), .PARTS(4)) stack (
+        .clk(clk), .write(in_blocks && address[12] ? write_mask : 4'd0),
+        .write_address(address[9:2]), .write_data(write_data),
+        .read(1'b1), .read_address(address[9:2]), .read_data(stack_data));
 endmodule

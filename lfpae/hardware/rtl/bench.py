@@ -78,6 +78,8 @@ class Run:
     failure: str | None
     # From each window's last sample to its packet's last byte in the queue.
     window_cycles: np.ndarray
+    # Only if the script expects none.
+    packets: list[bytes]
 
 
 @cache
@@ -100,7 +102,8 @@ def run(
 ) -> Run:
     """With `sample_cycles`, values come at that pace, and it is a failure if one must wait."""
     command = [str(simulator()), f"+stalls={round(256 * stall_share)}", f"+period={sample_cycles}"]
-    cycles, others = [], []
+    command += [] if script.packets else ["+print"]
+    cycles, others, packets = [], [], [bytearray()]
     with TemporaryDirectory() as scratch:
         script.write(Path(scratch))
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
@@ -109,9 +112,13 @@ def run(
                 if line.startswith("window "):
                     cycles.append(int(line.split()[1]))
                     advance(1)
+                elif line.startswith("byte "):
+                    byte, last = map(int, line.split()[1:])
+                    packets[-1].append(byte)
+                    packets += [bytearray()] * last
                 else:
                     others.append(line.strip())
     failures = [line.partition("FAILED: ")[2] for line in others if "FAILED: " in line]
     if bench.returncode or not any(line.startswith("passed") for line in others):
         failures.append(f"the simulator stopped with status {bench.returncode}")
-    return Run(next(iter(failures), None), np.array(cycles, np.int64))
+    return Run(next(iter(failures), None), np.array(cycles, np.int64), [*map(bytes, packets[:-1])])

@@ -17,7 +17,7 @@ _LEFT_OUT = ("check.c",)
 # The error bound, blanking and parity would not fit in memory.
 _OPTIONS = "BOUNDED", "BLANKING", "MAX_PARITY_BYTES", "MAX_PARITY_SPAN", "HOLDS_SAMPLES"
 # These run once in a window or less, so they are built for size alone.
-_RARE = ("encoder.c", "framing.c", "image.c", "main.c", "marks.c", "rate.c", "search.c")
+_RARE = ("encoder.c", "framing.c", "image.c", "main.c", "marks.c", "rate.c", "reports.c", "search.c")
 _FOR_SIZE = """\
 #pragma clang attribute push(__attribute__((minsize)), apply_to = function)
 #include "{}"
@@ -37,8 +37,8 @@ class Limits:
     max_coefficients: Annotated[int, between(1, 4096)]
     max_components: Annotated[int, between(1, 4096)]
     max_history: Annotated[int, between(1, 4)]
+    slots: Annotated[int, between(1, 32)]
     payload_bytes: Annotated[int, between(2, 8192)]
-    image_bytes: Annotated[int, between(1024, 65532)]
 
 
 def header(limits: Limits) -> str:
@@ -65,6 +65,12 @@ def link(limits: Limits) -> Program:
             raise LfpaeError(
                 f"{error}\nIf memory is short, lower the hardware.* limits."
             ) from error
+
+
+def image_room(limits: Limits) -> int:
+    """The longest image that the firmware takes: it must fit at rest, and in the window's rows."""
+    symbols, lanes = link(limits).symbols, -(-limits.max_channels // 8) * 8
+    return min(symbols["image_end"][0] - symbols["image_start"][0], 4 * lanes * limits.max_window)
 
 
 def firmware(limits: Limits) -> bytes:

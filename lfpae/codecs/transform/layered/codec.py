@@ -165,7 +165,8 @@ class LayeredCodec(GraphCodec, LinkCodec):
         elif index is None:
             index = int(self.parameters.constants[TRAINED_INDEX])
         bound = bound and min(bound, LARGEST_BOUND)
-        control = rate_control.start_control(index, most_isolated(self.channels), cap, bound)
+        isolated = min(most_isolated(self.channels), options.most_isolated or self.channels)
+        control = rate_control.start_control(index, isolated, cap, bound)
         if rate is not None:
             framed = options.link_kbps is not None
             rate_control.hold_rate(control, *rate[:2], self.window_samples, framed)
