@@ -26,3 +26,5 @@ layer_windows: 3
 hls4ml: false
 # Write the QONNX file, if the `export` extra is installed. This loads PyTorch.
 qonnx: true
+# Add rtl/: the encoder as Verilog. hardware=rtl does too, and lets its limits and clock be set.
+rtl: false

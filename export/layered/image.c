@@ -41,6 +41,14 @@ uint32_t lfpae_crc32(uint32_t crc, const uint8_t *bytes, int32_t length)
     return ~crc;
 }
 
+/* A target that checks the CRC as the image arrives defines this with its kernels. */
+#ifndef lfpae_is_intact
+static bool lfpae_is_intact(const void *image, uint32_t bytes)
+{
+    return lfpae_crc32(0, image, (int32_t)bytes - 4) == ((const uint32_t *)image)[bytes / 4 - 1];
+}
+#endif
+
 typedef struct {
     const uint8_t *image;
     int32_t at, end;
@@ -231,8 +239,7 @@ lfpae_verdict lfpae_check_image(const void *image, uint32_t bytes, const lfpae_h
         return LFPAE_NOT_AN_IMAGE;
     if (h->version != VERSION)
         return LFPAE_OTHER_VERSION;
-    if (h->bytes < 0 || (uint32_t)h->bytes != bytes || bytes % 4 ||
-        lfpae_crc32(0, image, h->bytes - 4) != ((const uint32_t *)image)[bytes / 4 - 1])
+    if (h->bytes < 0 || (uint32_t)h->bytes != bytes || bytes % 4 || !lfpae_is_intact(image, bytes))
         return LFPAE_DAMAGED;
     if (!header_is_sound(h))
         return LFPAE_OUT_OF_RANGE;

@@ -8,6 +8,8 @@ enum { OUTLIER = 10, STILL_OUTLIER = 7 };
 enum { LEAST_SQUARED_STEPS = 12 };
 /* What one prediction costs beside its terms, as so many more. */
 enum { MOST_SWEEPS = 6, ROW_TERMS = 2 };
+/* The most passes along an isolated channel, up to the end of a first attempt. */
+enum { CHANNEL_SERIES = 8 };
 /* What a series costs beside its levels: its length and its step. */
 enum { SERIES_EIGHTHS = 96 };
 #define LARGEST_SCORE (UINT64_C(1) << 59)
@@ -182,8 +184,10 @@ void lfpae_isolate(lfpae_coder *coder, int32_t most)
     lfpae_find_flat(coder->plan.flat, coder->rows, h->window, p->width);
     coder->plan.isolated_count = 0;
     for (int32_t count = 1; count <= most; count++) {
-        /* Under a limit on work, this takes half of it at most. */
-        const int64_t spare = coder->work_left - (h->work >> 1) - h->score_work;
+        /* Under a limit on work, this takes half of it at most, and leaves enough for an attempt. */
+        const int64_t coding = h->attempt_work + (int64_t)(2 * h->cap_bytes) * h->byte_work +
+                               (int64_t)(CHANNEL_SERIES * count) * h->series_work;
+        const int64_t spare = coder->work_left - larger(h->work >> 1, coding) - h->score_work;
         const int32_t terms = count * (h->coefficients + ROW_TERMS * h->window);
         const int64_t sweep_work = (int64_t)terms * h->term_work;
         if (h->work && spare < sweep_work)

@@ -1,5 +1,7 @@
-# make check   runs the test bench on vectors/, with random stalls on every port
-# make synth   places and routes the encoder on an iCE40 UP5K, and fails if it misses MHZ
+# make check         runs the test bench on vectors/, with random stalls on every port
+# make check-ice40   does the same with Yosys's models of the iCE40's SPRAM and DSP blocks
+# make synth         places and routes the encoder on an iCE40 UP5K, and fails if it misses MHZ
+-include clock.mk
 MHZ ?= 24
 SEED ?= 1
 # The pins: PCF=board.pcf. Without one they are placed freely.
@@ -15,18 +17,29 @@ LOGIC = $(sort $(wildcard hdl/*.v))
 GENERIC = $(sort $(wildcard hdl/generic/*.v))
 ICE40 = $(sort $(wildcard hdl/ice40/*.v))
 
-.PHONY: check synth clean
+.PHONY: check check-ice40 synth clean
 .DELETE_ON_ERROR:
 
 check: build/bench
 	cd vectors && ../build/bench +stalls=64
 
+check-ice40: build/bench-ice40
+	cd vectors && ../build/bench-ice40 +stalls=64
+
 # Without -fno-localize, Verilator 5.006 forgets a file that one block opens and another reads.
+verilate = mkdir -p build && $(VERILATOR) --cc --exe --build -O3 -fno-localize $(1) \
+    --top-module lfpae_bench --Mdir $@.d -MAKEFLAGS "-s OPT_FAST=-O2 OPT_GLOBAL=-O0" \
+    -o ../$(notdir $@) $(filter %.v,$^) ../../bench/main.cpp
+
 build/bench: bench/lfpae_bench.v bench/main.cpp $(LOGIC) $(GENERIC)
+	$(call verilate)
+
+build/bench-ice40: bench/lfpae_bench.v bench/main.cpp $(LOGIC) $(ICE40) build/cells.v
+	$(call verilate,-DNO_ICE40_DEFAULT_ASSIGNMENTS --timescale 1ps/1ps -Wno-fatal -Wno-lint)
+
+build/cells.v:
 	mkdir -p build
-	$(VERILATOR) --cc --exe --build -O3 -fno-localize --top-module lfpae_bench --Mdir build/verilated \
-	    -MAKEFLAGS "-s OPT_FAST=-O2 OPT_GLOBAL=-O0" -o ../bench \
-	    $(filter %.v,$^) ../../bench/main.cpp
+	$(YOSYS) -q -p "write_file $@ +/ice40/cells_sim.v"
 
 build/netlist.json: $(LOGIC) $(ICE40)
 	mkdir -p build

@@ -23,6 +23,7 @@ def _rows(result: ExportResult) -> list[Row]:
         ("Target", facts["target"]),
         ("Vectors", f"{vectors['packets']} windows of {source}"),
         *((title, checks[key]) for key, title in result.titles.items()),
+        *(("", note) for note in facts.get("rtl", {}).get("notes", ())),
         ("C memory", f"{memory['state_bytes']:,} B RAM, {memory['constant_bytes']:,} B constants"),
         ("Wrote", str(result.path)),
     ]
@@ -30,11 +31,12 @@ def _rows(result: ExportResult) -> list[Row]:
 
 COMMAND = Command(
     usage="MODEL out=DIR [hardware=NAME] [ratio=R] [max_packet_bytes=N] [max_error_uv=E] "
-    "[vectors=REC]",
+    "[vectors=REC] [rtl=true]",
     description="""\
 Write the model's encoder for hardware: constants as arrays and $readmemh images, the RAMAN program,
 ONNX and QONNX files, and a C99 encoder with golden vectors. Each is read back and checked. The
-limits on rate or error are built into the C. hardware= defaults to the model's own target.""",
+limits on rate or error are built into the C. hardware= defaults to the model's own target.
+rtl=true adds the default codec as Verilog, with its test bench.""",
     paths=(1, 1),
     run=_run,
     rows=_rows,

@@ -19,6 +19,7 @@ class ExportSettings:
     layer_windows: Annotated[int, between(1, 4096)]
     hls4ml: bool
     qonnx: bool
+    rtl: bool
 
 
 @dataclass(frozen=True)

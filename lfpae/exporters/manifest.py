@@ -61,6 +61,22 @@ class QonnxDistance(TypedDict):
     differing_share: float
 
 
+class Rtl(TypedDict):
+    """rtl/ has its own image, which may have tighter limits than the C's."""
+
+    clock_hz: float
+    firmware_bytes: int
+    image_bytes: int
+    # Of the firmware: it takes any image within them.
+    limits: dict[str, int]
+    ratio: float | None
+    link_kbps: float | None
+    max_packet_bytes: int | None
+    work_limit: dict[str, int] | None
+    # For a reader: what it does not do as the C does.
+    notes: list[str]
+
+
 class Manifest(TypedDict):
     format: str
     format_version: int
@@ -90,6 +106,7 @@ class Manifest(TypedDict):
     raman: RamanImages | None
     qonnx: QonnxDistance | None
     c: NotRequired[CMemory]
+    rtl: NotRequired[Rtl]
     lfsr: NotRequired[dict[str, Any] | None]
     graph: NotRequired[dict[str, Any]]
     constants: NotRequired[list[Constant]]

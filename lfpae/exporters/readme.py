@@ -135,6 +135,8 @@ def readme(manifest: Manifest, files: dict[str, str]) -> str:
         limits = ((f"`LFPAE_{name.upper()}`", value) for name, value in image["limits"].items())
         parts += ["## The parameter image", _PARAMETERS.format(**image)]
         parts.append(_table("Limit | Value", limits))
+    if rtl := manifest.get("rtl"):
+        parts += ["## The Verilog", "`rtl/README.md` says how to wire it in.", *rtl["notes"]]
     if raman := manifest["raman"]:
         parts += [
             "## The RAMAN program",

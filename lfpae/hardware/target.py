@@ -20,6 +20,7 @@ TARGETS = {
     "dense_datapath": "lfpae.hardware.dense.target:DenseDatapath",
     "raman": "lfpae.hardware.raman.target:RamanTarget",
     "raman_extended": "lfpae.hardware.raman.target:RamanTarget",
+    "rtl": "lfpae.hardware.rtl.target:Rtl",
 }
 
 

@@ -64,12 +64,14 @@ def export(
     link_kbps: float | None = None,
     latency_ms: float | None = None,
     vectors: RecordingLike | None = None,
+    rtl: bool | None = None,
     overwrite: bool = False,
     settings: Overrides | None = None,
 ) -> ExportResult:
     """Write the model's encoder in every form that hardware takes, and check what was written.
 
     The limits on rate or error are built into the C. `vectors` gives the golden inputs.
+    `rtl` adds the encoder as Verilog.
     """
     loaded, path = load_integer_model(model), Path(out)
     common = {
@@ -78,6 +80,7 @@ def export(
         "max_error_uv": max_error_uv,
         "link_kbps": link_kbps,
         "latency_ms": latency_ms,
+        "rtl": rtl,
         "overwrite": overwrite,
     }
     target, chosen = choose_target(loaded, "export", settings, hardware, **common)
@@ -87,7 +90,11 @@ def export(
     check_output_folder(path, chosen["overwrite"], *_MARKER)
 
     codec, options, own = graph_codec(loaded), encode_options(chosen), parse(ExportSettings, chosen)
-    target.check(codec)
+    targets = [target]
+    if own.rtl and chosen["hardware"].get("name") != "rtl":
+        targets.append(choose_target(loaded, "export", None, "rtl")[0])
+    for each in targets:
+        each.check(codec)
     options = fitted_options(options, codec, loaded.signal)
     options = target.fitted(codec, options, loaded.signal.fs_hz)
     counts, source, synthetic = _golden_counts(loaded, vectors, chosen, own.windows)
@@ -120,7 +127,7 @@ def export(
         "raman": None,
         "qonnx": None,
     }
-    exporters = (*target.exporters(), *_EXPORTERS)
+    exporters = (*(part for each in targets for part in each.exporters()), *_EXPORTERS)
     with atomic_folder(path, chosen["overwrite"], *_MARKER) as folder:
         exporters = (HLS4ML, *exporters) if own.hls4ml else exporters
         for exporter in exporters:

@@ -71,6 +71,10 @@ void engine_find_flat(uint8_t *flat, const int32_t *rows, int32_t window, int32_
 void unrolled_clear(void *target, uint32_t bytes);
 void unrolled_copy(void *target, const void *source, uint32_t bytes);
 
+/* What the load port found of the image in hand. */
+extern bool image_is_intact;
+
+#define lfpae_is_intact(image, bytes) image_is_intact
 #define lfpae_transform engine_transform
 #define lfpae_project engine_project
 #define lfpae_synthesise engine_synthesise

@@ -5,7 +5,7 @@
 /* One more verdict than the C has: the image came too slowly to be checked in time. */
 enum { LATE = 7 };
 /* In 16ths of the block's first window: an update must start by the first, and end by the second. */
-enum { START_BY = 12, END_BY = 14 };
+enum { START_BY = 13, END_BY = 14 };
 
 /* From link.ld. The host may write `boot_count` as it loads the firmware, so the CRC leaves it out. */
 extern const uint32_t boot_count, checked_start[], checked_end[];
@@ -14,6 +14,7 @@ extern uint32_t image_start[], image_end[], code_start[];
 static lfpae_encoder encoder;
 static int16_t counts[LFPAE_MAX_WINDOW * LFPAE_LANES] __attribute__((aligned(4), section(".counts")));
 static uint32_t image_bytes;
+bool image_is_intact;
 
 /* There is no room for a second image, but between windows the rows are free to take one. */
 static uint32_t image_room(void)
@@ -32,6 +33,7 @@ static uint32_t load_first_image(uint32_t boot)
     while (port_status() & LOADING)
         continue;
     image_bytes = image_room() - load_room_left();
+    image_is_intact = port_status() & INTACT;
     if (port_status() & OVERFLOWED)
         return LFPAE_TOO_LARGE;
     return lfpae_start_image(&encoder, image_start, image_bytes, boot);
@@ -51,6 +53,7 @@ static int32_t load_update(void)
     if (status & OVERFLOWED)
         return LFPAE_TOO_LARGE;
     const uint32_t bytes = image_room() - load_room_left();
+    image_is_intact = port_status() & INTACT;
     const lfpae_verdict verdict = lfpae_update(&encoder, staged, bytes);
     if (verdict == LFPAE_ACCEPTED) {
         /* Nothing reads the old one again: the next window opens a block. */
@@ -113,6 +116,7 @@ int main(void)
     while (verdict != LFPAE_ACCEPTED);
     for (;;) {
         run_stream();
+        image_is_intact = true;
         lfpae_start_image(&encoder, image_start, image_bytes, ++boot);
     }
 }

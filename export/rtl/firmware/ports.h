@@ -14,7 +14,8 @@ enum {
     LOADING = 4,     /* the image's last byte has not */
     OFFERED = 8,     /* a byte waits at the load port */
     CAN_SEND = 16,   /* the packets' queue has room */
-    OVERFLOWED = 32  /* the load has dropped bytes */
+    OVERFLOWED = 32, /* the load has dropped bytes */
+    INTACT = 64      /* it ended in its CRC; this settles a cycle after LOADING falls */
 };
 
 static inline uint32_t port_status(void)

@@ -55,7 +55,7 @@ module lfpae_core #(
 
     // Execute.
     reg e_valid, e_writes, e_late, e_load, e_store, e_multiply, e_arithmetic, e_custom;
-    reg e_on_equal, e_on_less, e_jalr, e_flip, e_subtract, e_signed;
+    reg e_on_equal, e_on_less, e_jalr, e_flip, e_skips, e_subtract, e_signed;
     reg e_sum, e_compare, e_shift, e_logic, e_link, e_length;
     reg [4:0] e_rd;
     reg [11:0] e_offset;
@@ -134,7 +134,9 @@ module lfpae_core #(
     assign custom_request = e_valid && e_custom;
 
     // This settles too late to reach the memory, so it costs two cycles.
-    wire redirects = e_valid && (e_jalr || (e_on_equal && (a == b) != e_flip) || (e_on_less && less));
+    wire turns = e_valid && (e_jalr || (e_on_equal && (a == b) != e_flip) || (e_on_less && less));
+    // A branch over one instruction, as in every minimum and maximum, need only drop that one.
+    wire redirects = turns && !(e_skips && advances && !jumps);
     assign fetch_address = !advances ? pc : jumps ? target : next;
 
     wire [15:0] half = w_byte[1] ? read_data[31:16] : read_data[15:0];
@@ -149,7 +151,7 @@ module lfpae_core #(
         d_valid <= !fetch_lost && !redirects;
 
         if (!waiting) begin
-            e_valid <= advances && !redirects;
+            e_valid <= advances && !turns;
             e_writes <= rd != 0 && opcode != STORE && opcode != BRANCH;
             e_rd <= rd;
             funct3 <= i[14:12];
@@ -163,6 +165,7 @@ module lfpae_core #(
             e_length <= opcode == CUSTOM && i[30];
             e_on_equal <= opcode == BRANCH && !i[14];
             e_on_less <= opcode == BRANCH && i[14];
+            e_skips <= opcode == BRANCH && i[31:25] == 0 && i[11:7] == 8;
             e_jalr <= opcode == JALR;
             e_flip <= opcode == BRANCH && i[12] != i[31];
             e_other <= opcode == BRANCH && !i[31] ? target : next;

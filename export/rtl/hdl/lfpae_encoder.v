@@ -89,7 +89,7 @@ module lfpae_encoder (
         .write(ports_write), .write_granted(!core_access && !engine_write),
         .address(ports_address), .write_mask(ports_mask), .write_data(ports_data));
 
-    // Memory goes to the sequencer, the engine's writes, the ports, and the engine's reads, in order.
+    // Memory goes to the sequencer, then the engine's writes, the ports and the engine's reads.
     wire ports_turn = ports_write && !engine_write;
     wire [17:0] address = core_access ? core_address
                         : ports_turn ? ports_address : engine_address;

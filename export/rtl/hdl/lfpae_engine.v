@@ -119,7 +119,7 @@ module lfpae_engine (
         index_2 <= index;
     end
 
-    // Stage 2: one adder folds samples, finds what `made` leaves of a row, and holds that to a step.
+    // Stage 2: one adder folds samples, or finds what `made` leaves and compares that to a step.
     reg exceeded, adds_3, closes_3, squares_3;
     reg [31:0] gains;
     wire [31:0] own = exceeds && kind_2[1] ? word << 6 : word;

@@ -102,6 +102,22 @@ module lfpae_ports #(
         end
     end
 
+    // A file that ends in its own CRC-32 leaves this residue. The sequencer would take too long.
+    localparam [31:0] POLYNOMIAL = 32'hEDB88320, RESIDUE = 32'hDEBB20E3;
+    reg [31:0] crc, next_crc;
+    reg arrived, intact;
+    integer n;
+    always @* begin
+        next_crc = crc ^ {24'd0, octet};
+        for (n = 0; n < 8; n = n + 1) next_crc = next_crc >> 1 ^ (next_crc[0] ? POLYNOMIAL : 32'd0);
+    end
+    wire starts_load = request && operation == LOAD;
+    always @(posedge clk) begin
+        arrived <= load_valid && load_ready;
+        if (starts_load || arrived) crc <= starts_load ? ~32'd0 : next_crc;
+        intact <= crc == RESIDUE;
+    end
+
     assign write = stores_sample || stores_byte;
     assign address = stores_sample ? {sample_at, 1'b0} : {1'b0, load_at};
     assign write_mask = stores_sample ? 4'b0011 << {sample_at[1], 1'b0} : 4'b0001 << load_at[1:0];
@@ -124,5 +140,5 @@ module lfpae_ports #(
     always @(posedge clk) offered <= load_valid;
     wire ended = !open && queue_empty;
     assign result = operation == LOADED ? {16'd0, room}
-                  : {17'd0, rows, 2'd0, overflowed, can_send, offered, loading, ended, collecting};
+                  : {17'd0, rows, 1'd0, intact, overflowed, can_send, offered, loading, ended, collecting};
 endmodule

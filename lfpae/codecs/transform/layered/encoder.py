@@ -142,6 +142,7 @@ def _affordable(control: np.ndarray, work: Work, most: int, index: int, attempt:
     """Charges an attempt, and lets its residual's rows have a third of the work that is spare.
 
     Gives its step. If it may be the last, that is much coarser: an empty packet costs far more.
+    `isolation.isolate` leaves enough for the first.
     """
     control[WORK_LEFT] -= control[ATTEMPT_WORK]
     for c in range(len(work.status)):

@@ -9,7 +9,17 @@ import numpy as np
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, STEP_MANTISSAS, CoefficientModel
 from lfpae.codecs.transform.layered import spatial
 from lfpae.codecs.transform.layered.parameters import ORDINARY_INDEX, ROW_FRACTION_BITS, Parameters
-from lfpae.codecs.transform.layered.rate_control import SCORE_WORK, STEP, TERM_WORK, WORK, WORK_LEFT
+from lfpae.codecs.transform.layered.rate_control import (
+    ATTEMPT_WORK,
+    BYTE_WORK,
+    CAP_BYTES,
+    SCORE_WORK,
+    SERIES_WORK,
+    STEP,
+    TERM_WORK,
+    WORK,
+    WORK_LEFT,
+)
 from lfpae.codecs.transform.layered.residual import estimated_bits
 from lfpae.codecs.transform.layered.state import (
     DIRECT,
@@ -34,6 +44,8 @@ _LEAST_SQUARED_STEPS = 12
 MOST_SWEEPS = 6
 # What one prediction costs beside its terms, as so many more.
 _ROW_TERMS = 2
+# The most passes along an isolated channel, up to the end of a first attempt.
+CHANNEL_SERIES = 8
 _SCORE_STEP, _SCORE_BITS = 5, 10
 _LARGEST_RESIDUAL, _LARGEST_SCORE = 2**17, 2**59
 # What a series costs beside its levels: its length and its step.
@@ -197,10 +209,12 @@ def isolate(
         work.status[at(c)] = work.finest[at(c)] = 0
     index, limit = control[STEP], control[WORK]
     judged = max(index, parameters.constants[ORDINARY_INDEX])
-    # Under a limit on work, this takes half of it at most.
+    # Under a limit on work, this takes half of it at most, and leaves enough for an attempt.
+    attempt = control[ATTEMPT_WORK] + 2 * control[CAP_BYTES] * control[BYTE_WORK]
     sweep = (len(model.scales) + _ROW_TERMS * len(work.rows)) * control[TERM_WORK]
     for count in range(1, most + 1):
-        spare = control[WORK_LEFT] - (limit >> 1) - control[SCORE_WORK]
+        coding = attempt + CHANNEL_SERIES * count * control[SERIES_WORK]
+        spare = control[WORK_LEFT] - max(limit >> 1, coding) - control[SCORE_WORK]
         if limit and spare < count * sweep:
             break
         score(model, parameters, tables, work)

@@ -1,0 +1,134 @@
+"""The Verilog as a target. It runs the layered transform, from samples to link packets."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from lfpae.checks import between
+from lfpae.codecs.base import EncodeOptions, WorkLimit
+from lfpae.codecs.graph import GraphCodec
+from lfpae.codecs.limits import bytes_a_second
+from lfpae.errors import LfpaeError
+from lfpae.exporters.base import Exporter
+from lfpae.exporters.image import parameter_image
+from lfpae.hardware.rtl import bench, exporter
+from lfpae.hardware.rtl.firmware import Limits, check_image, firmware
+from lfpae.hardware.rtl.work import QUEUED_SAMPLES, Costs
+from lfpae.hardware.simulation import StreamJob, StreamRun
+from lfpae.hardware.target import StreamTarget
+
+# A payload may be so many times the usual one, unless a cap is given.
+_CAP_PACKETS, _LEAST_CAP_BYTES = 3, 16
+_USUAL_COEFFICIENTS, _COEFFICIENTS_STEP = 1024, 64
+
+
+@dataclass(frozen=True)
+class Rtl(StreamTarget):
+    clock_hz: Annotated[float, between(1, 10**10)]
+    # The widths of the engine's counters bound these two.
+    max_channels: Annotated[int, between(1, 120)]
+    max_window: Annotated[int, between(2, 127)]
+    max_coefficients: Annotated[int, between(1, 8192)] | None
+    max_components: Annotated[int, between(1, 4096)]
+    max_history: Annotated[int, between(1, 4)] | None
+    max_isolated: Annotated[int, between(1, 32)]
+    payload_bytes: Annotated[int, between(8, 16384)]
+
+    @property
+    def title(self) -> str:
+        return "Verilog"
+
+    def check(self, codec: GraphCodec) -> None:
+        if codec.c_coder(EncodeOptions()).image is None:
+            raise LfpaeError(
+                "The Verilog runs only the default codec. Train model=learned_transform, or "
+                "leave out rtl=true and hardware=rtl."
+            )
+
+    def limits(self, codec: GraphCodec) -> Limits:
+        words = _header(codec, EncodeOptions())
+        history = self.max_history or words["history"]
+        own = -(-words["coefficients"] // _COEFFICIENTS_STEP) * _COEFFICIENTS_STEP
+        own = max(own, _USUAL_COEFFICIENTS // history)
+        sizes = self.max_channels, self.max_window, self.max_coefficients or own
+        kept = self.max_components, history, self.max_isolated, self.payload_bytes
+        return Limits(*sizes, *kept)
+
+    def deadline(self, codec: GraphCodec, fs_hz: float) -> int:
+        """The cycles in a window's time."""
+        return int(self.clock_hz * codec.window_samples / fs_hz)
+
+    def fitted(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> EncodeOptions:
+        """It keeps no bound on error, and always has a rate and a cap."""
+        options = codec.with_own_link(replace(options, max_error=None, max_error_uv=None))
+        if options.link_kbps is not None:
+            usual = bytes_a_second(options.link_kbps) * codec.window_samples / fs_hz
+        else:
+            options = replace(options, ratio=options.ratio or codec.describe()["trained_ratio"])
+            usual = 2 * codec.channels * codec.window_samples / (options.ratio or 1)
+        cap = options.max_packet_bytes or max(math.ceil(_CAP_PACKETS * usual), _LEAST_CAP_BYTES)
+        options = replace(options, max_packet_bytes=cap, most_isolated=self.max_isolated, work=None)
+        check_image(self.limits(codec), codec, options)
+        return replace(options, work=self.work_limit(codec, options, fs_hz))
+
+    def work_limit(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> WorkLimit:
+        costs, deadline = Costs.of(_header(codec, options)), self.deadline(codec, fs_hz)
+        values = codec.channels * codec.window_samples
+        least = max(costs.fixed + costs.least.total, costs.transform * values // QUEUED_SAMPLES)
+        if deadline < least or (limit := costs.limit(deadline)) is None:
+            needed_hz = 1.01 * least * fs_hz / codec.window_samples
+            raise LfpaeError(
+                f"At {self.clock_hz / 1e6:g} MHz the Verilog cannot keep up with this model. That "
+                f"takes hardware=rtl hardware.clock_hz={needed_hz:.3g}.\nA lower "
+                "max_packet_bytes=, or training with a lower model.max_bytes=, needs less."
+            )
+        return limit
+
+    def exporters(self) -> tuple[Exporter, ...]:
+        return (Exporter("rtl", "Verilog", exporter.FILES, partial(exporter.write, self)),)
+
+    def run(self, job: StreamJob) -> StreamRun:
+        codec, program = job.codec, firmware(self.limits(job.codec))
+        image = parameter_image(codec, job.options, job.fingerprint)
+        runs = []
+        for counts in job.streams:
+            script = bench.Script().load(program).load(image).feed(counts, last=True)
+            runs.append(bench.run(script, advance=job.advance))
+            if runs[-1].failure:
+                raise LfpaeError(f"The Verilog fails: {runs[-1].failure}. Please report it.")
+        cycles = np.concatenate([run.window_cycles for run in runs])
+        deadline, worst = self.deadline(codec, job.fs_hz), int(cycles.max())
+        figures = {
+            "cycles": float(cycles.mean()),
+            "worst_cycles": worst,
+            "deadline_cycles": deadline,
+            "keeps_up": worst <= deadline,
+            "clock_hz": self.clock_hz,
+            "lowest_clock_hz": worst * job.fs_hz / codec.window_samples,
+            "latency_ms": 1e3 * float(cycles.mean()) / self.clock_hz,
+            "firmware_bytes": len(program),
+            "image_bytes": len(image),
+        }
+        return StreamRun(
+            [packet for run in runs for packet in run.packets], figures, _rows(figures)
+        )
+
+
+def _header(codec: GraphCodec, options: EncodeOptions) -> dict[str, int]:
+    image = codec.c_coder(options).image
+    assert image is not None
+    return image.words
+
+
+def _rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    texts = {
+        "Cycles": "{cycles:,.0f} a window, as a mean; {worst_cycles:,} at worst",
+        "Real time": "{verdict}: {deadline_cycles:,} cycles fit a window at {mhz:g} MHz",
+        "Latency": "{latency_ms:.1f} ms from a window's last sample to its packet, as a mean",
+        "Loaded": "{firmware_bytes:,} bytes of firmware, and an image of {image_bytes:,}",
+    }
+    own = {"verdict": "yes" if figures["keeps_up"] else "NO", "mhz": figures["clock_hz"] / 1e6}
+    return [(label, text.format(**figures, **own)) for label, text in texts.items()]
