@@ -49,7 +49,7 @@ build/netlist.json: $(LOGIC) $(ICE40)
 # Cells that are placed as densely as the default take several times as long to route.
 synth: build/netlist.json
 	$(NEXTPNR) -q --up5k --package sg48 --freq $(MHZ) --seed $(SEED) $(if $(PCF),--pcf $(PCF)) \
-	    --placer-heap-beta 0.68 --json $< --asc build/lfpae.asc --report build/report.json -l build/nextpnr.log
+	    --placer-heap-beta 0.7 --placer-heap-timingweight 25 --json $< --asc build/lfpae.asc --report build/report.json -l build/nextpnr.log
 	@grep -E 'ICESTORM_(LC|RAM|DSP|SPRAM): ' build/nextpnr.log
 	@grep 'Max frequency' build/nextpnr.log | tail -1
 

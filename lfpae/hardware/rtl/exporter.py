@@ -80,8 +80,11 @@ def write(target: "Rtl", job: ExportJob) -> str | None:
 def _notes(target: "Rtl", own: EncodeOptions, asked: EncodeOptions) -> list[str]:
     rate = f"ratio={own.ratio:g}" if own.ratio else f"link_kbps={own.link_kbps:g}"
     bound = "max_error_uv is left to the C: the Verilog keeps no bound on error."
+    isolates = own.work is None or own.work.score < own.work.total
+    slow = "At this clock it has no time to isolate a failing channel. A smaller model would."
     return [
         f"The Verilog runs with {rate} and max_packet_bytes={own.max_packet_bytes}, and limits "
         f"its work to keep up at {target.clock_hz / 1e6:g} MHz.",
         bound if asked.max_error is not None else "It has no error bound, blanking or parity.",
+        *([] if isolates else [slow]),
     ]

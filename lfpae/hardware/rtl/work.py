@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from lfpae.codecs.base import WorkLimit
+from lfpae.codecs.transform.layered.isolation import CHANNEL_SERIES
 
 _MOST_TOTAL = 2**30
 # The queue in export/rtl/hdl/lfpae_ports.v.
@@ -22,6 +23,9 @@ class Costs:
     fixed: int
     # Its total is the least that lets a window be coded at all.
     least: WorkLimit
+    # What isolated channels add to an attempt, and what it takes to find the first.
+    predicting: int
+    isolating: int
 
     @classmethod
     def of(cls, header: dict[str, int]) -> Self:
@@ -35,16 +39,22 @@ class Costs:
         # The engine's projection or synthesis of every row.
         spatial = count * (width // 2 + 2) + 3 * values // 2 + 45 * rows
 
-        fixed = transform + spatial + 33 * count + 4 * values + (450 + 150 * reports) * width
-        fixed += 60 * payload + 100 * rows + 8000
+        fixed = transform + spatial + 33 * count + 4 * values + (400 + 100 * reports) * width
+        fixed += 60 * payload + 100 * rows + 4000
         score = spatial + 46 * count + 2 * values + 90 * rows + (60 * bands + 200) * width
-        attempt = spatial + (290 + 6 * header["most_isolated"]) * count + 25 * header["taps"]
-        attempt += 5 * values + 400 * rows + (10 * bands + 120) * width
-        series, row, byte = 65 * rows + 3 * count, 260 * width, 280
+        attempt = spatial + 245 * count + 22 * header["taps"] + 5 * values + 300 * rows
+        attempt += (10 * bands + 100) * width
+        series, row, byte = 65 * rows + 3 * count, 260 * width, 260
         total = attempt + 2 * (header["cap_bytes"] or payload) * byte
-        return cls(transform, fixed, WorkLimit(total, score, 76, series, attempt, row, byte))
+        least = WorkLimit(total, score, 76, series, attempt, row, byte)
+        predicting = (30 + 6 * header["most_isolated"]) * count
+        sweep = (count + 2 * rows) * least.term
+        return cls(transform, fixed, least, predicting, score + sweep + CHANNEL_SERIES * series)
 
     def limit(self, cycles: int) -> WorkLimit | None:
         """The loosest that keeps a window within so many, if that still codes it."""
-        total = min(cycles - self.fixed, _MOST_TOTAL)
-        return replace(self.least, total=total) if total >= self.least.total else None
+        least, total = self.least, min(cycles - self.fixed, _MOST_TOTAL)
+        if total >= least.total + self.predicting + self.isolating:
+            return replace(least, total=total, attempt=least.attempt + self.predicting)
+        # No channel will be isolated, since scoring is priced out of reach.
+        return replace(least, total=total, score=total) if total >= least.total else None
