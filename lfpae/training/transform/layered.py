@@ -93,7 +93,8 @@ class LayeredDesign(Design):
         def index_of(size: float) -> float:
             return np.interp(size / unit, sizes, np.arange(EMPTY_STEP))
 
-        shrinks, noise, finest = [], [], []
+        shrinks: list[np.ndarray] = []
+        noise, finest = [], []
         for count, variances in zip(self.network.band_components, self._variances, strict=True):
             # What is left of a healthy channel, or else what the step hides anyway.
             usual = max(step**2 / 9, variances[count - 1] / 2)
