@@ -15,6 +15,8 @@ latency_ms: null
 max_packet_bytes: null
 
 model:
+  # cortex_m4 or rtl: take the processing power from a run of the whole encoder there.
+  hardware: null
   # Count each packet's sequence number, length and checksum.
   framing: true
   # With a recording: the transmit buffer evens out this many windows.

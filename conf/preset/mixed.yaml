@@ -84,6 +84,12 @@ published:
 # The user's model shares the front end of the raw signal that it compresses.
 model:
   processing: {uw: null, source: "simulated where the model has an integer encoder"}
+  cortex_m4:
+    pj_per_cycle: 156.0
+    source: the nRF52840's data sheet, 52 µA/MHz from flash at 3 V, as quoted by Nordic
+  rtl:
+    pj_per_cycle: 1.0
+    source: our estimate for the Verilog at 180 nm, by experiments/silicon.py
   unsimulated:
     pj_per_sample: 1785.0
     source: our assumption; the 3.57 µW at 2 kS/s of the Huffman chip in Valencia et al., table II

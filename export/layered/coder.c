@@ -154,12 +154,13 @@ static void plan_window(lfpae_coder *coder, const lfpae_limits *limits)
     const int32_t most = limits->most;
     coder->work_left = h->work;
     lfpae_track_offsets(coder);
-    lfpae_plan_moves(coder, most ? 6 * most : INT32_MAX);
+    /* While an artefact overwhelms the limit, what no step can shrink must leave room. */
+    const bool overwhelmed = coder->block.last_step > coder->rate.step + OVERWHELMED;
+    lfpae_plan_moves(coder, most ? (overwhelmed ? 1 : 6) * most : INT32_MAX);
     remove_offsets(coder);
     project(coder);
     int32_t allowed = most ? min32(h->most_isolated, most / ISOLATED_BYTES) : h->most_isolated;
-    /* A short window has no bytes for single channels while an artefact overwhelms them all. */
-    if (pace(&coder->parameters) && coder->block.last_step > coder->rate.step + OVERWHELMED)
+    if (overwhelmed && pace(&coder->parameters))
         allowed = 0;
     lfpae_isolate(coder, allowed);
     mark_faults(coder);

@@ -113,3 +113,12 @@ def test_the_command_prints_json_without_torch():
     words = [sys.executable, "-c", code, "budget", str(DENSE), "--json"]
     facts = json.loads(subprocess.run(words, capture_output=True, check=True).stdout)
     assert (facts["estimate"], facts["model"]["name"]) == (True, "dense_ae")
+
+
+@pytest.mark.hardware
+@pytest.mark.parametrize("hardware", ["cortex_m4", "rtl"])
+def test_a_target_gives_the_whole_encoders_power(transform_model, hardware):
+    given = {"model.hardware": hardware, f"model.{hardware}.pj_per_cycle": 100}
+    simulated = lfpae.budget(transform_model, settings=given).to_json()["model"]["simulated"]
+    assert 50 < simulated["cycles_per_sample"] < 2000
+    assert simulated["channel_power_uw"] == pytest.approx(0.2 * simulated["cycles_per_sample"])

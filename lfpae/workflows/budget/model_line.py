@@ -1,7 +1,7 @@
 """A model's line in a budget: its measured rate, and its simulated or assumed power."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, cast
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 
@@ -38,6 +38,7 @@ _FEW_RATES = 100
 class Sending:
     framing: bool
     buffer_windows: Annotated[int, checks.between(1, 10**9)]
+    hardware: Literal["cortex_m4", "rtl"] | None
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def model_line(
     else:
         rate = _measured_rate(model, recording, settings, notes)
         measured_on, synthetic = recording.name, recording.info.synthetic
-    processing_uw, processing_source, simulated = _processing(model, recording, constants, notes)
+    processing_uw, processing_source, simulated = _processing(
+        model, recording, constants, notes, settings
+    )
     framing = "with" if settings["model"]["framing"] else "without"
     signal = Signal(
         name="model",
@@ -149,7 +152,11 @@ def _measured_rate(
 
 
 def _processing(
-    model: Model, recording: Recording | None, constants: Constants, notes: list[str]
+    model: Model,
+    recording: Recording | None,
+    constants: Constants,
+    notes: list[str],
+    settings: Settings,
 ) -> tuple[float, str, dict[str, Any] | None]:
     """Microwatts a channel, their source, and the simulator's estimate if that is the source."""
     if constants.has(key := "model.processing.uw"):
@@ -165,6 +172,8 @@ def _processing(
         return 1e-6 * pj_per_sample * model.signal.fs_hz, constants.source(key), None
     # Without its notes, which have been shown once.
     given = _stand_in(model) if recording is None else replace(recording, notes=())
+    if (hardware := parse(Sending, settings["model"], "model").hardware) is not None:
+        return _whole_encoder(model, given, constants, hardware, settings)
     try:
         facts = simulate(model, given, windows=_SIMULATED_WINDOWS).to_json()
     except LfpaeError as error:
@@ -186,6 +195,26 @@ def _processing(
     on = "synthetic input" if recording is None else recording.name
     source = f"estimated from a simulation of {facts['target']} on {on}"
     return facts["estimated"]["channel_power_uw"], source, facts["estimated"]
+
+
+def _whole_encoder(
+    model: Model, recording: Recording, constants: Constants, hardware: str, settings: Settings
+) -> tuple[float, str, dict[str, Any]]:
+    """The clock is taken to stop between windows."""
+    limits = {
+        key: settings[key] for key in ("ratio", "link_kbps", "latency_ms", "max_packet_bytes")
+    }
+    facts = simulate(
+        model, recording, hardware=hardware, windows=_SIMULATED_WINDOWS, **limits
+    ).to_json()
+    if "cycles" in facts:
+        cycles = facts["cycles"] / (facts["channels"] * facts["window_samples"])
+    else:
+        cycles = facts["instructions_per_sample"] * facts["hardware"]["cycles_per_instruction"]
+    key = f"model.{hardware}.pj_per_cycle"
+    power_uw = 1e-6 * cycles * constants.at_least_0(key) * facts["fs"]
+    source = f"{cycles:.3g} cycles a sample, simulated on the {facts['target']}, and {key}"
+    return power_uw, source, {"cycles_per_sample": cycles, "channel_power_uw": power_uw}
 
 
 def _stand_in(model: Model) -> Recording:

@@ -94,7 +94,13 @@ def prepare(
     offsets.track(parameters, stream.tracker, work, control[WINDOWS])
     control[WORK_LEFT] = control[WORK]
     control[WINDOWS] = min(control[WINDOWS] + 1, 2**16)
-    slow, most_bits = stream.tracker[offsets.SLOW], 6 * most if most else 2**30
+    # While an artefact overwhelms the limit, what no step can shrink must leave room for the rest.
+    last = parameters.constants[TRAINED_INDEX] + block.components.counters[1]
+    overwhelmed = last > control[STEP] + _OVERWHELMED
+    slow, most_bits = (
+        stream.tracker[offsets.SLOW],
+        (1 if overwhelmed else 6) * most if most else 2**30,
+    )
     offsets.plan_moves(parameters, slow, block.offsets, work, control[STEP], most_bits)
     for c in range(channels):
         offset = np.int64(block.offsets[c])
@@ -107,9 +113,7 @@ def prepare(
     ages, allowed = stream.tracker[offsets.AGE], control[MOST_ISOLATED]
     if most:
         allowed = min(allowed, most // _ISOLATED_BYTES)
-    # A short window has no bytes for single channels while an artefact overwhelms them all.
-    last = parameters.constants[TRAINED_INDEX] + block.components.counters[1]
-    if spatial.pace(len(work.rows)) and last > control[STEP] + _OVERWHELMED:
+    if overwhelmed and spatial.pace(len(work.rows)):
         allowed = 0
     isolation.isolate(model, parameters, tables, work, ages, control, allowed)
     lasting = _FAULTY_WINDOWS << spatial.pace(len(work.rows))
