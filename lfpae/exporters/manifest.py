@@ -65,6 +65,8 @@ class Rtl(TypedDict):
     """rtl/ has its own image, which may have tighter limits than the C's."""
 
     clock_hz: float
+    # At which it could still code every window once.
+    least_clock_hz: float
     firmware_bytes: int
     image_bytes: int
     # Of the firmware: it takes any image within them.

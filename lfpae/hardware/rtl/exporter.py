@@ -46,7 +46,7 @@ def write(target: "Rtl", job: ExportJob) -> str | None:
     model, codec = golden.model, golden.codec
     options = target.fitted(codec, golden.options, model.signal.fs_hz)
     limits, image = target.limits(codec), parameter_image(codec, options, model.fingerprint)
-    program = firmware(limits)
+    program, least_hz = firmware(limits), target.least_clock_hz(codec, options, model.signal.fs_hz)
     script = golden_script(program, image, model, options, golden.counts)
 
     shutil.copytree(
@@ -66,7 +66,8 @@ def write(target: "Rtl", job: ExportJob) -> str | None:
         link_kbps=options.link_kbps,
         max_packet_bytes=options.max_packet_bytes,
         work_limit=options.work and asdict(options.work),
-        notes=_notes(target, options, golden.options),
+        least_clock_hz=least_hz,
+        notes=_notes(target.clock_hz, least_hz, options, golden.options),
     )
     try:
         failure = bench.run(script, stall_share=_STALL_SHARE).failure
@@ -77,14 +78,17 @@ def write(target: "Rtl", job: ExportJob) -> str | None:
     return None
 
 
-def _notes(target: "Rtl", own: EncodeOptions, asked: EncodeOptions) -> list[str]:
+def _notes(clock_hz: float, least_hz: float, own: EncodeOptions, asked: EncodeOptions) -> list[str]:
     rate = f"ratio={own.ratio:g}" if own.ratio else f"link_kbps={own.link_kbps:g}"
-    bound = "max_error_uv is left to the C: the Verilog keeps no bound on error."
-    isolates = own.work is None or own.work.score < own.work.total
-    slow = "At this clock it has no time to isolate a failing channel. A smaller model would."
-    return [
+    notes = [
         f"The Verilog runs with {rate} and max_packet_bytes={own.max_packet_bytes}, and limits "
-        f"its work to keep up at {target.clock_hz / 1e6:g} MHz.",
-        bound if asked.max_error is not None else "It has no error bound, blanking or parity.",
-        *([] if isolates else [slow]),
+        f"its work to keep up at {max(clock_hz, 1.005 * least_hz) / 1e6:.3g} MHz.",
+        "It has no error bound, blanking or parity.",
     ]
+    if least_hz > clock_hz:
+        notes.append(f"That is faster than the {clock_hz / 1e6:g} MHz that `make synth` checks.")
+    if own.work and own.work.score >= own.work.total:
+        notes.append("It has no time to isolate a failing channel. With a smaller model it would.")
+    if asked.max_error is not None:
+        notes.append("max_error_uv is left to the C.")
+    return notes

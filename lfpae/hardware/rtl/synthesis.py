@@ -28,8 +28,12 @@ def synthesise(clock_hz: float) -> Synthesis:
     with TemporaryDirectory() as scratch:
         folder = shutil.copytree(shipped_folder("export") / "rtl", Path(scratch, "rtl"))
         make(folder, "synth", f"MHZ={clock_hz / 1e6:g}")
-        report = json.loads((folder / "build" / "report.json").read_text())
-        luts = re.findall(r"(\d+) LCs used as LUT4", (folder / "build" / "nextpnr.log").read_text())
+        return _read(folder / "build")
+
+
+def _read(build: Path) -> Synthesis:
+    report = json.loads((build / "report.json").read_text())
+    luts = re.findall(r"(\d+) LCs used as LUT4", (build / "nextpnr.log").read_text())
     used = {name: part["used"] for name, part in report["utilization"].items()}
     dsp, spram, ebr = (used[f"ICESTORM_{name}"] for name in ("DSP", "SPRAM", "RAM"))
     fmax_mhz = min(clock["achieved"] for clock in report["fmax"].values())

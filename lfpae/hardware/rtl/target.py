@@ -19,6 +19,7 @@ from lfpae.hardware.rtl.firmware import Limits, check_image, firmware
 from lfpae.hardware.rtl.work import QUEUED_SAMPLES, Costs
 from lfpae.hardware.simulation import StreamJob, StreamRun
 from lfpae.hardware.target import StreamTarget
+from lfpae.progress import log
 
 # A payload may be so many times the usual one, unless a cap is given.
 _CAP_PACKETS, _LEAST_CAP_BYTES = 3, 16
@@ -74,18 +75,21 @@ class Rtl(StreamTarget):
         check_image(self.limits(codec), codec, options)
         return replace(options, work=self.work_limit(codec, options, fs_hz))
 
+    def least_clock_hz(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> float:
+        """At which every window can be coded once, and no sample overflows the queue."""
+        costs, values = Costs.of(_header(codec, options)), codec.channels * codec.window_samples
+        cycles = max(costs.fixed + costs.least.total, costs.transform * values / QUEUED_SAMPLES)
+        return cycles * fs_hz / codec.window_samples
+
     def work_limit(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> WorkLimit:
-        costs, deadline = Costs.of(_header(codec, options)), self.deadline(codec, fs_hz)
-        values = codec.channels * codec.window_samples
-        least = max(costs.fixed + costs.least.total, costs.transform * values // QUEUED_SAMPLES)
-        if deadline < least or (limit := costs.limit(deadline)) is None:
-            needed_hz = 1.01 * least * fs_hz / codec.window_samples
-            raise LfpaeError(
-                f"At {self.clock_hz / 1e6:g} MHz the Verilog cannot keep up with this model. That "
-                f"takes hardware=rtl hardware.clock_hz={needed_hz:.3g}.\nA lower "
-                "max_packet_bytes=, or training with a lower model.max_bytes=, needs less."
+        if (least_hz := self.least_clock_hz(codec, options, fs_hz)) > self.clock_hz:
+            log.warning(
+                "Warning: at %g MHz the Verilog may fall behind with this model, which needs %.3g. "
+                "A lower max_packet_bytes=, or training with a lower model.max_bytes=, needs less.",
+                self.clock_hz / 1e6,
+                1.005 * least_hz / 1e6,
             )
-        return limit
+        return Costs.of(_header(codec, options)).limit(self.deadline(codec, fs_hz))
 
     def exporters(self) -> tuple[Exporter, ...]:
         return (Exporter("rtl", "Verilog", exporter.FILES, partial(exporter.write, self)),)

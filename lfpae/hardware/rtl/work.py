@@ -35,7 +35,7 @@ class Costs:
         values, folds = rows * width, (rows % 2 == 0) + (rows % 4 == 0)
         squares = [rows >> min(leaf + 1, folds) for leaf in range(folds + 1)]
         reports = -(-header["reports"] // header["block_windows"])
-        transform = width * (sum(n * ((n + 1) // 2 + 2) for n in squares) + 3 * rows + 150) + 2000
+        transform = width * (sum(n * ((n + 1) // 2 + 2) for n in squares) + 3 * rows + 120) + 2000
         # The engine's projection or synthesis of every row.
         spatial = count * (width // 2 + 2) + 3 * values // 2 + 45 * rows
 
@@ -51,10 +51,11 @@ class Costs:
         sweep = (count + 2 * rows) * least.term
         return cls(transform, fixed, least, predicting, score + sweep + CHANNEL_SERIES * series)
 
-    def limit(self, cycles: int) -> WorkLimit | None:
-        """The loosest that keeps a window within so many, if that still codes it."""
-        least, total = self.least, min(cycles - self.fixed, _MOST_TOTAL)
+    def limit(self, cycles: int) -> WorkLimit:
+        """The loosest that keeps a window within so many; or else the least that codes it."""
+        least = self.least
+        total = min(max(cycles - self.fixed, least.total), _MOST_TOTAL)
         if total >= least.total + self.predicting + self.isolating:
             return replace(least, total=total, attempt=least.attempt + self.predicting)
         # No channel will be isolated, since scoring is priced out of reach.
-        return replace(least, total=total, score=total) if total >= least.total else None
+        return replace(least, total=total, score=total)

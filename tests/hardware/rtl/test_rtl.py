@@ -202,15 +202,16 @@ def test_another_family_is_refused(tiny_model, tmp_path):
         lfpae.export(tiny_model, tmp_path / "out", rtl=True)
 
 
-@pytest.mark.parametrize(
-    ("setting", "cure"),
-    [
-        ("max_channels=4", "hardware.max_channels=8"),
-        pytest.param("clock_hz=1e6", "takes hardware=rtl hardware.clock_hz=", marks=hardware),
-    ],
-)
-def test_a_model_beyond_the_build_is_told_the_cure(transform_model, tmp_path, setting, cure):
-    with pytest.raises(LfpaeError, match=cure):
+def test_a_model_beyond_the_build_is_told_the_cure(transform_model, tmp_path):
+    with pytest.raises(LfpaeError, match=r"hardware\.max_channels=8"):
         lfpae.export(
-            transform_model, tmp_path / "out", hardware="rtl", settings=[f"hardware.{setting}"]
+            transform_model, tmp_path / "out", hardware="rtl", settings=["hardware.max_channels=4"]
         )
+
+
+@hardware
+def test_too_slow_a_clock_is_reported(transform_model, synthetic_npy, caplog):
+    slow = {"hardware.clock_hz": 1e6, "windows": 3}
+    result = lfpae.simulate(transform_model, synthetic_npy, hardware="rtl", settings=slow)
+    assert result.bit_exact and not result.figures["keeps_up"]
+    assert "may fall behind" in caplog.text
