@@ -31,7 +31,8 @@ outputs against the integer interpreter, and report cycles, memory and estimated
 hardware=, each model runs on its own target; add hardware=dense_datapath here to see that one's
 settings. out= writes the JSON and a chart, and vcd=true adds the first window's signals.
 hardware=cortex_m4 runs the whole exported C in an emulator, checks each packet, and reports
-instructions and memory; it takes ratio=, link_kbps=, latency_ms= and max_packet_bytes=.""",
+instructions and memory; it takes ratio=, link_kbps=, latency_ms= and max_packet_bytes=.
+hardware=rtl does the same with the Verilog under Verilator, and reports its cycles.""",
     paths=(2, 2),
     run=lambda given: simulate(given.paths[0], given.paths[1], given.out, settings=given.overrides),
     rows=_rows,

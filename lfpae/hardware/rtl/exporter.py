@@ -44,7 +44,7 @@ def golden_script(
 def write(target: "Rtl", job: ExportJob) -> str | None:
     golden, folder = job.golden, job.folder / "rtl"
     model, codec = golden.model, golden.codec
-    options = target.fitted(codec, golden.options, model.signal.fs_hz)
+    options = target.own_options(codec, golden.options, model.signal.fs_hz)
     limits, image = target.limits(codec), parameter_image(codec, options, model.fingerprint)
     program, least_hz = firmware(limits), target.least_clock_hz(codec, options, model.signal.fs_hz)
     script = golden_script(program, image, model, options, golden.counts)

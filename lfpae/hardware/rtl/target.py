@@ -63,6 +63,11 @@ class Rtl(StreamTarget):
         return int(self.clock_hz * codec.window_samples / fs_hz)
 
     def fitted(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> EncodeOptions:
+        """A bound on error is left for an export's C to keep."""
+        bounded = options.max_error is not None
+        return options if bounded else self.own_options(codec, options, fs_hz)
+
+    def own_options(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> EncodeOptions:
         """It keeps no bound on error, and always has a rate and a cap."""
         options = codec.with_own_link(replace(options, max_error=None, max_error_uv=None))
         if options.link_kbps is not None:
@@ -95,6 +100,11 @@ class Rtl(StreamTarget):
         return (Exporter("rtl", "Verilog", exporter.FILES, partial(exporter.write, self)),)
 
     def run(self, job: StreamJob) -> StreamRun:
+        if job.options.max_error is not None:
+            raise LfpaeError(
+                "The Verilog keeps no bound on error. Leave out max_error_uv=, or give "
+                "hardware=cortex_m4."
+            )
         codec, program = job.codec, firmware(self.limits(job.codec))
         image = parameter_image(codec, job.options, job.fingerprint)
         runs = []
