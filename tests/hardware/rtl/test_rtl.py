@@ -111,7 +111,9 @@ def test_the_96_channel_build_runs_real_data_of_64(case, shared_data, tmp_path):
     recordings, quick = shared_data / "recordings", {"trainer.max_steps": 1}
     own = Case(lfpae.train(recordings / "ecog64-train.npy", tmp_path / "m", settings=quick).model)
     counts = np.load(recordings / "ecog64-test.npy", mmap_mode="r")[:10_000]
-    script = golden_script(case(96, 100, 200, 20).firmware, own.image, own.model, own.options, counts)
+    script = golden_script(
+        case(96, 100, 200, 20).firmware, own.image, own.model, own.options, counts
+    )
     assert bench.run(script, stall_share=0.3).failure is None
 
 
