@@ -51,7 +51,7 @@ def window_cycles(
 ) -> np.ndarray:
     """With random stalls. Every packet must equal Python's."""
     codec, python = graph_codec(model), StreamEncoder._of(model, options, 0)
-    script = bench.Script().load(firmware(target.limits(codec)))
+    script = bench.Script().load(firmware(target.limits(codec, options)))
     script.load(parameter_image(codec, options, model.fingerprint)).feed(counts, last=True)
     run = bench.run(script.expect(python.push(counts) + python.flush()), stall_share=0.25)
     assert run.failure is None, run.failure
@@ -79,7 +79,7 @@ def simulated(target: Rtl, model: lfpae.Model, test: np.ndarray) -> dict[str, An
         for name, counts, blank in stressful_inputs(test[: HOSTILE_WINDOWS * window], window)
         if blank is None
     }
-    worst, limits = max(int(cycles.max()), *hostile.values()), target.limits(codec)
+    worst, limits = max(int(cycles.max()), *hostile.values()), target.limits(codec, options)
     return {
         "channels": codec.channels,
         "fs": fs_hz,

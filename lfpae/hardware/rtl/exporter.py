@@ -45,7 +45,10 @@ def write(target: "Rtl", job: ExportJob) -> str | None:
     golden, folder = job.golden, job.folder / "rtl"
     model, codec = golden.model, golden.codec
     options = target.own_options(codec, golden.options, model.signal.fs_hz)
-    limits, image = target.limits(codec), parameter_image(codec, options, model.fingerprint)
+    limits, image = (
+        target.limits(codec, options),
+        parameter_image(codec, options, model.fingerprint),
+    )
     program, least_hz = firmware(limits), target.least_clock_hz(codec, options, model.signal.fs_hz)
     script = golden_script(program, image, model, options, golden.counts)
 

@@ -94,6 +94,13 @@ def firmware(limits: Limits) -> bytes:
     return code + crc32(code[_UNCHECKED_BYTES:]).to_bytes(4, "little")
 
 
+def needed_limits(words: dict[str, int]) -> Limits:
+    """For an image with this header."""
+    sizes = "channels", "window", "coefficients", "components", "history", "most_isolated"
+    reports = REPORT_BYTES * -(-words["reports"] // words["block_windows"])
+    return Limits(*[*(words[name] for name in sizes), words["payload_bytes"] + reports])
+
+
 def check_image(limits: Limits, codec: GraphCodec, options: EncodeOptions) -> None:
     """Says beforehand, with the cure, why the firmware would refuse a model's image."""
     image = codec.c_coder(options).image
@@ -103,10 +110,7 @@ def check_image(limits: Limits, codec: GraphCodec, options: EncodeOptions) -> No
         raise LfpaeError(
             "The Verilog sends no parity. Train with link.expected_loss=0, or use the C."
         )
-    reports = REPORT_BYTES * -(-words["reports"] // words["block_windows"])
-    sizes = "channels", "window", "coefficients", "components", "history"
-    needs = {f"max_{name}": words[name] for name in sizes}
-    needs["payload_bytes"] = words["payload_bytes"] + reports
+    needs = asdict(needed_limits(words))
     if over := [f"hardware.{k}={need}" for k, need in needs.items() if need > getattr(limits, k)]:
         raise LfpaeError(
             f"This model is beyond the Verilog's limits. It needs hardware=rtl {' '.join(over)}."

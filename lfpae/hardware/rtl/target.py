@@ -15,7 +15,7 @@ from lfpae.errors import LfpaeError
 from lfpae.exporters.base import Exporter
 from lfpae.exporters.image import parameter_image
 from lfpae.hardware.rtl import bench, exporter
-from lfpae.hardware.rtl.firmware import Limits, check_image, firmware
+from lfpae.hardware.rtl.firmware import Limits, check_image, firmware, needed_limits
 from lfpae.hardware.rtl.work import QUEUED_SAMPLES, Costs
 from lfpae.hardware.simulation import StreamJob, StreamRun
 from lfpae.hardware.target import StreamTarget
@@ -23,7 +23,7 @@ from lfpae.progress import log
 
 # A payload may be so many times the usual one, unless a cap is given.
 _CAP_PACKETS, _LEAST_CAP_BYTES = 3, 16
-_USUAL_COEFFICIENTS, _COEFFICIENTS_STEP = 1024, 64
+_COEFFICIENTS, _COMPONENTS, _PAYLOAD_BYTES, _LIMIT_STEP = 1024, 192, 512, 64
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Rtl(StreamTarget):
     max_channels: Annotated[int, between(1, 120)]
     max_window: Annotated[int, between(2, 127)]
     max_coefficients: Annotated[int, between(1, 8192)] | None
-    max_components: Annotated[int, between(1, 4096)]
+    max_components: Annotated[int, between(1, 4096)] | None
     max_history: Annotated[int, between(1, 4)] | None
     max_isolated: Annotated[int, between(1, 32)]
-    payload_bytes: Annotated[int, between(8, 16384)]
+    payload_bytes: Annotated[int, between(8, 16384)] | None
 
     @property
     def title(self) -> str:
@@ -49,14 +49,23 @@ class Rtl(StreamTarget):
                 "leave out rtl=true and hardware=rtl."
             )
 
-    def limits(self, codec: GraphCodec) -> Limits:
-        words = _header(codec, EncodeOptions())
-        history = self.max_history or words["history"]
-        own = -(-words["coefficients"] // _COEFFICIENTS_STEP) * _COEFFICIENTS_STEP
-        own = max(own, _USUAL_COEFFICIENTS // history)
-        sizes = self.max_channels, self.max_window, self.max_coefficients or own
-        kept = self.max_components, history, self.max_isolated, self.payload_bytes
-        return Limits(*sizes, *kept)
+    def limits(self, codec: GraphCodec, options: EncodeOptions) -> Limits:
+        """Those that are not set are the usual ones, unless the model needs more."""
+        needs = needed_limits(_header(codec, options))
+        history = self.max_history or needs.max_history
+
+        def roomy(need: int, usual: int) -> int:
+            return max(-(-need // _LIMIT_STEP) * _LIMIT_STEP, usual)
+
+        return Limits(
+            self.max_channels,
+            self.max_window,
+            self.max_coefficients or roomy(needs.max_coefficients, _COEFFICIENTS // history),
+            self.max_components or roomy(needs.max_components, _COMPONENTS),
+            history,
+            self.max_isolated,
+            self.payload_bytes or roomy(needs.payload_bytes, _PAYLOAD_BYTES),
+        )
 
     def deadline(self, codec: GraphCodec, fs_hz: float) -> int:
         """The cycles in a window's time."""
@@ -77,7 +86,7 @@ class Rtl(StreamTarget):
             usual = 2 * codec.channels * codec.window_samples / (options.ratio or 1)
         cap = options.max_packet_bytes or max(math.ceil(_CAP_PACKETS * usual), _LEAST_CAP_BYTES)
         options = replace(options, max_packet_bytes=cap, most_isolated=self.max_isolated, work=None)
-        check_image(self.limits(codec), codec, options)
+        check_image(self.limits(codec, options), codec, options)
         return replace(options, work=self.work_limit(codec, options, fs_hz))
 
     def least_clock_hz(self, codec: GraphCodec, options: EncodeOptions, fs_hz: float) -> float:
@@ -105,7 +114,7 @@ class Rtl(StreamTarget):
                 "The Verilog keeps no bound on error. Leave out max_error_uv=, or give "
                 "hardware=cortex_m4."
             )
-        codec, program = job.codec, firmware(self.limits(job.codec))
+        codec, program = job.codec, firmware(self.limits(job.codec, job.options))
         image = parameter_image(codec, job.options, job.fingerprint)
         runs = []
         for counts in job.streams:

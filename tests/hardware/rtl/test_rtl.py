@@ -33,7 +33,7 @@ class Case:
         self.model, self.codec = model, model.codec
         self.target = choose_target(model, "simulate", None, "rtl")[0]
         self.options = self.target.fitted(self.codec, EncodeOptions(), model.signal.fs_hz)
-        self.limits = self.target.limits(self.codec)
+        self.limits = self.target.limits(self.codec, self.options)
         self.firmware = firmware(self.limits)
         self.image = parameter_image(self.codec, self.options, model.fingerprint)
 
