@@ -160,7 +160,7 @@ static void plan_window(lfpae_coder *coder, const lfpae_limits *limits)
     remove_offsets(coder);
     project(coder);
     int32_t allowed = most ? min32(h->most_isolated, most / ISOLATED_BYTES) : h->most_isolated;
-    if (overwhelmed && pace(&coder->parameters))
+    if (overwhelmed)
         allowed = 0;
     lfpae_isolate(coder, allowed);
     mark_faults(coder);

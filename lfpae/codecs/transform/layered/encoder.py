@@ -113,7 +113,7 @@ def prepare(
     ages, allowed = stream.tracker[offsets.AGE], control[MOST_ISOLATED]
     if most:
         allowed = min(allowed, most // _ISOLATED_BYTES)
-    if overwhelmed and spatial.pace(len(work.rows)):
+    if overwhelmed:
         allowed = 0
     isolation.isolate(model, parameters, tables, work, ages, control, allowed)
     lasting = _FAULTY_WINDOWS << spatial.pace(len(work.rows))
