@@ -1,10 +1,11 @@
 import re
 
+import numpy as np
 import pytest
 
 from lfpae import LfpaeError
 from lfpae.hardware.asic import netlist as netlists
-from lfpae.hardware.asic.gates import GateSimulator
+from lfpae.hardware.asic.gates import Activity, GateSimulator
 from lfpae.hardware.asic.power import estimate_power
 
 pytestmark = pytest.mark.hardware
@@ -42,7 +43,9 @@ def activity_of(netlist, run):
     chip.drive(run=run)
     chip.tick(2)
     chip.take_activity()
-    chip.tick(256)
+    for cycle in range(256):
+        chip.drive(write=cycle % 2, at=cycle // 2 % 8)
+        chip.tick()
     return chip.take_activity()
 
 
@@ -84,6 +87,15 @@ def test_switching_power_is_half_c_v_squared_for_each_toggle(netlist, run):
                 picofarads += load * (2 if is_clock else activity.toggle_rate[net])
     power = estimate_power(netlist, activity, 1e6)
     assert power.switching_uw == pytest.approx(picofarads * 1.8**2 / 2, rel=0.03)
+
+
+def test_a_toggle_takes_the_mean_of_the_librarys_rise_and_fall():
+    cells = [netlists.Cell("INVX1", {"A": 3, "Y": 4}), netlists.Cell("CLKBUF1", {"A": 2, "Y": 1})]
+    inverter = netlists.Netlist(cells, [], {"clk": [2], "a": [3]}, {"y": [4]}, 5)
+    still, toggling = (Activity(1, np.full(5, rate), np.full(5, 0.5)) for rate in (0.0, 1.0))
+    idle, busy = (estimate_power(inverter, each, 1e6).internal_uw for each in (still, toggling))
+    # INVX1's tables give 0.0236 and 0.0092 pJ at their least load and slew.
+    assert busy - idle == pytest.approx((0.0236 + 0.0092) / 2, rel=0.15)
 
 
 def test_dynamic_power_follows_the_clock_and_the_work(netlist):
