@@ -36,7 +36,8 @@ COMMAND = Command(
 Write the model's encoder for hardware: constants as arrays and $readmemh images, the RAMAN program,
 ONNX and QONNX files, and a C99 encoder with golden vectors. Each is read back and checked. The
 limits on rate or error are built into the C. hardware= defaults to the model's own target.
-rtl=true adds the default codec as Verilog, with its test bench.""",
+rtl=true adds the default codec or a dense encoder as Verilog, with its test bench.
+hls4ml=true adds an autoencoder as hls4ml takes it, and runs its C simulation.""",
     paths=(1, 1),
     run=_run,
     rows=_rows,

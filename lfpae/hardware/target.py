@@ -43,6 +43,10 @@ class Target(ABC):
         """For what it adds to an export."""
         return ()
 
+    def verilog(self) -> tuple[Exporter, ...]:
+        """For what rtl=true adds, if it has Verilog of its own."""
+        return ()
+
     def suits(self, codec: GraphCodec) -> bool:
         """Whether a model's own target should be this one, and not its family's next choice."""
         try:

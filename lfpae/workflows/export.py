@@ -90,8 +90,8 @@ def export(
     check_output_folder(path, chosen["overwrite"], *_MARKER)
 
     codec, options, own = graph_codec(loaded), encode_options(chosen), parse(ExportSettings, chosen)
-    targets = [target]
-    if own.rtl and chosen["hardware"].get("name") != "rtl":
+    targets, verilog = [target], target.verilog() if own.rtl else ()
+    if own.rtl and not verilog and chosen["hardware"].get("name") != "rtl":
         targets.append(choose_target(loaded, "export", None, "rtl")[0])
     for each in targets:
         each.check(codec)
@@ -127,9 +127,9 @@ def export(
         "raman": None,
         "qonnx": None,
     }
-    exporters = (*(part for each in targets for part in each.exporters()), *_EXPORTERS)
+    asked = (HLS4ML, *verilog) if own.hls4ml else verilog
+    exporters = (*asked, *(part for each in targets for part in each.exporters()), *_EXPORTERS)
     with atomic_folder(path, chosen["overwrite"], *_MARKER) as folder:
-        exporters = (HLS4ML, *exporters) if own.hls4ml else exporters
         for exporter in exporters:
             skipped = exporter.write(ExportJob(folder, golden, own, manifest))
             manifest["checks"][exporter.key] = f"skipped: {skipped}" if skipped else "passed"

@@ -16,10 +16,11 @@ module store (input clk, input write, input [2:0] at, input [7:0] in, output reg
     always @(posedge clk) if (write) words[at] <= in; else out <= words[at];
 endmodule
 module top (input clk, input run, input write, input [2:0] at,
-            output reg [7:0] count, output [15:0] square, output full);
+            output reg [7:0] count, output [15:0] square, output full, output odd);
     wire [7:0] kept;
     store store (clk, write, at, count, kept);
     assign square = kept * kept;
+    assign odd = ^{at, write} ^ &at;
     assign full = &count;
     always @(posedge clk) if (run) count <= count + 1;
 endmodule

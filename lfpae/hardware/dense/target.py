@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 
 from lfpae.checks import between
 from lfpae.codecs.graph import GraphCodec
+from lfpae.exporters.base import Exporter
 from lfpae.hardware.dense.datapath import run_dense
 from lfpae.hardware.dense.memories import DenseMemories, load_memories
+from lfpae.hardware.dense.verilog import export_verilog
 from lfpae.hardware.simulation import Job, LayerStats, Quoted, Simulation
 from lfpae.hardware.target import GraphTarget
 
@@ -31,6 +34,10 @@ class DenseDatapath(GraphTarget):
 
     def check(self, codec: GraphCodec) -> None:
         load_memories(codec.graph)
+
+    def verilog(self) -> tuple[Exporter, ...]:
+        files = {"rtl/": "The datapath in Verilog, with its memory images and a test bench"}
+        return (Exporter("rtl", "Verilog", files, partial(export_verilog, muf=self.muf)),)
 
     def simulate(self, job: Job) -> Simulation:
         memories, windows = load_memories(job.codec.graph), job.windows
