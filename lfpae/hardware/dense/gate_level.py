@@ -22,10 +22,10 @@ def dense_activity(netlist: Netlist, graph: Graph, muf: int, windows: np.ndarray
     """At the lowest clock, with the memories loaded. Raises unless every latent is the graph's."""
     memories, chip = load_memories(graph), GateSimulator(netlist)
     features, adcs = memories.wram_weights.shape
-    table = np.zeros(0) if memories.tanh_table is None else memories.tanh_table
+    table: list[int] = [] if memories.tanh_table is None else memories.tanh_table.tolist()
     chip.drive(reset=1)
     for port, units, words in (
-        ("load_nram", adcs, memories.nram[memories.rotation].ravel()),
+        ("load_nram", adcs, memories.nram[memories.rotation].ravel().tolist()),
         ("load_wram", muf, wram_words(memories)),
         ("load_tanh", 1, table),
     ):
