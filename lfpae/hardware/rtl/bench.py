@@ -106,8 +106,9 @@ def run(
     cycles, others, packets = [], [], [bytearray()]
     with TemporaryDirectory() as scratch:
         script.write(Path(scratch))
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        with subprocess.Popen(command, cwd=scratch, text=True, **pipes) as bench:
+        with subprocess.Popen(
+            command, cwd=scratch, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        ) as bench:
             for line in bench.stdout or ():
                 if line.startswith("window "):
                     cycles.append(int(line.split()[1]))

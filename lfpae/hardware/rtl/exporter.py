@@ -68,7 +68,7 @@ def write(target: "Rtl", job: ExportJob) -> str | None:
         ratio=options.ratio,
         link_kbps=options.link_kbps,
         max_packet_bytes=options.max_packet_bytes,
-        work_limit=options.work and asdict(options.work),
+        work_limit=asdict(options.work) if options.work else None,
         least_clock_hz=least_hz,
         notes=_notes(target.clock_hz, least_hz, options, golden.options),
     )
