@@ -98,7 +98,8 @@ def default_codec() -> dict[str, Any]:
     model = model_of("default", ratio=200, settings={"trainer.max_steps": 20})
     codec, (target, _) = graph_codec(model), choose_target(model, "simulate", None, "rtl")
     options = target.fitted(codec, EncodeOptions(), FS_HZ)
-    files = [firmware(target.limits(codec)), parameter_image(codec, options, model.fingerprint)]
+    image = parameter_image(codec, options, model.fingerprint)
+    files = [firmware(target.limits(codec, options)), image]
     counts, netlist = unseen_counts(2 * codec.window_samples), encoder_netlist()
     windows, value_cycles = (
         to_windows(counts, codec.window_samples),
