@@ -14,7 +14,7 @@ test: $(INSTALLED)
 	$(BIN)/lint-imports --no-cache
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m 'not hardware'
 
-# Needs Verilator, Yosys, nextpnr, OpenSTA and the OSU cells, which .ci/run installs.
+# Needs Arm's GCC, Verilator, Yosys, nextpnr, OpenSTA and the OSU cells, which .ci/run installs.
 test-hardware: $(INSTALLED)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m hardware
 

@@ -88,8 +88,8 @@ model:
     pj_per_cycle: 156.0
     source: the nRF52840's data sheet, 52 µA/MHz from flash at 3 V, as quoted by Nordic
   rtl:
-    pj_per_cycle: 1.0
-    source: our estimate for the Verilog at 180 nm, by experiments/silicon.py
+    pj_per_cycle: 800.0
+    source: our estimate for the Verilog's logic at 180 nm, over its busy cycles; no memories
   unsimulated:
     pj_per_sample: 1785.0
     source: our assumption; the 3.57 µW at 2 kS/s of the Huffman chip in Valencia et al., table II
