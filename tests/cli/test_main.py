@@ -45,7 +45,7 @@ def test_help_and_version(run):
         ("compress", "embed=true Store the decoder in the file"),
         (
             "evaluate",
-            "link.packet_loss=0.0 the probability that each packet is lost link.seed=0 data.",
+            "link.packet_loss=0.0 the probability that each packet is lost link.burst_packets=",
         ),
         ("train", "trainer.steps=300 trainer.epochs=null if given"),
         ("train model.block_windows=1", "model.block_windows=1 windows between resets"),
@@ -202,7 +202,7 @@ def test_demo_of_a_broadband_source(run):
     ("command", "during"),
     [
         ("train", "lfpae.training.modules.mask_gradients"),
-        ("compress", "lfpae.workflows.common.encoding.framed_bytes"),
+        ("compress", "lfpae.link.load.framed_bytes"),
     ],
 )
 def test_sigterm_fails_and_leaves_no_output(

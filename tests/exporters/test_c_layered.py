@@ -45,7 +45,8 @@ from tests.exporters.c_bench import (
 )
 from tests.exporters.firmware import Firmware, hostile_blanks, hostile_counts, push, start, streams
 
-pytestmark = needs_compiler
+# Each builds firmware under the sanitisers. `make test` has the conformance suite's cases.
+pytestmark = [needs_compiler, pytest.mark.hardware]
 
 # Channels and samples. The windows fold twice, once and not at all.
 SHAPES = [(1, 20), (3, 9), (7, 22), (17, 25), (24, 40)]

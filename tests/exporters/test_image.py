@@ -32,7 +32,8 @@ from tests.exporters.firmware import (
 )
 from tests.paths import STORED
 
-pytestmark = needs_compiler
+# Each builds firmware under the sanitisers. `make test` has the conformance suite's cases.
+pytestmark = [needs_compiler, pytest.mark.hardware]
 
 RATED = EncodeOptions(ratio=10)
 HEADER_WORDS = 48

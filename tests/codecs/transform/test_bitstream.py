@@ -73,4 +73,5 @@ def test_the_documented_layered_decoder_agrees(options):
         assert (rows, status) == (ours.work.decoded.tolist(), ours.block.status.tolist())
         assert bounded == (expected.tolist() if "max_error" in options else None)
     assert names["position"] == len(payload)
-    assert status[3] & 4
+    # So tight a cap leaves no bytes to isolate a channel.
+    assert bool(status[3] & 4) != ("max_packet_bytes" in options)

@@ -5,7 +5,6 @@ import pytest
 
 import lfpae
 from lfpae.codecs.transform.rate_control import RateController
-from lfpae.link.packet import parse_packet
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +20,8 @@ def unsteady():
 @pytest.mark.parametrize("ratio", [15, 30, 120])
 def test_every_minute_meets_the_ratio(transform_model, unsteady, ratio):
     packets = lfpae.StreamEncoder(transform_model, ratio=ratio).push(unsteady)
-    sizes = [len(parse_packet(packet)[1]) for packet in packets]
+    decoder = lfpae.StreamDecoder(transform_model)
+    sizes = [len(span.payload) for packet in packets for span in decoder.push(packet)]
     ratios = 2 * 8 * 120_000 / np.convolve(sizes, np.ones(1200), "valid")
     worst = ratios[np.abs(ratios - ratio).argmax()]
     assert worst == pytest.approx(ratio, rel=0.02)

@@ -155,7 +155,7 @@ def test_an_interrupted_run_resumes_to_the_same_model(tmp_path, monkeypatch):
         ("model.max_bytes=1000", "over model.max_bytes"),
         ("model.band_weights=[[30,80]]", "band_weights"),
         ("model.band_weights=[[31,39,2]]", "multiples of 10 Hz"),
-        ("model.block_windows=17", "from 1 to 16"),
+        ("model.block_windows=4097", "from 1 to 4,096"),
     ],
 )
 def test_bad_settings_are_refused(setting, message):

@@ -53,7 +53,7 @@ def test_a_limit_on_coefficients_is_met_at_the_cost_of_the_weak_rows(monkeypatch
         sizes = np.geomspace(1000, 100, rows)[:, None] * np.geomspace(1, 0.1, channels)
         covariances.add(half, rng.normal(0, sizes, (500, rows, channels)))
     budget = Budget(10**6, channels, 8, None, rows)
-    options = SimpleNamespace(window_bits=400, balance_channels=False, window=1)
+    options = SimpleNamespace(window_bits=400, balance_channels=False, window=1, is_short=False)
 
     def components():
         bands = plan_bands(covariances, budget, options).bands
