@@ -127,7 +127,7 @@ def test_a_wrong_packet_fails_the_command(monkeypatch, capsys):
     push = Firmware.push
     monkeypatch.setattr(Firmware, "push", lambda self, counts: push(self, counts // 2))
     assert main(["simulate", *stored("dense-v1"), "hardware=cortex_m4", "windows=2"]) == 1
-    assert "NO: 2 packets differ, from number 0" in capsys.readouterr().out
+    assert "NO: 2 packets differ; packet 0 first differs in its payload" in capsys.readouterr().out
 
 
 @slow
