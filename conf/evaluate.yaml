@@ -1,6 +1,7 @@
 defaults:
   - _self_
   - data: default
+  - thresholds: default
 
 # Against 16-bit samples: turns on rate control. A model whose rate is fixed refuses it.
 ratio: null
@@ -16,6 +17,8 @@ max_error_uv: null
 embed: true
 # Also score each interval of this many seconds by itself.
 interval_s: null
+# Also measure what survives: rhythms, local events, detections, decoding and a failed electrode.
+science: false
 # A simulated link. With either kind of fault, the scores are of what its receiver decodes.
 link:
   bit_error_rate: 0.0 # the probability that each bit of a packet flips, framing included

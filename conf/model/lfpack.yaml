@@ -9,5 +9,5 @@ model:
   basis_size: [32, 8, 16, 128]  # spatial axes that all windows share
 
 compare:
-  # Few points, since each is slow.
-  variants: [[ratio=10], [ratio=25], [ratio=100], [ratio=200]]
+  by_ratio: true
+  most_points: 4  # each is slow

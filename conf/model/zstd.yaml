@@ -4,7 +4,7 @@ model:
   name: zstd
   family: zstd
   broadband: true  # take a recording at its own rate: resampling would lose data
-  level: [1, 9]  # 1 to 22
+  level: [1, 9, 19]  # 1 to 22
   differences: [1, 2, 3]  # how many times to take the difference in time, 0 to 3
   channels_first: [false, true]  # each channel's samples together
   window: null  # samples in a block: 16,384, or fewer above 1,024 channels

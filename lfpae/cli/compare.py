@@ -14,7 +14,7 @@ def _run(given: Arguments) -> CompareResult:
 
 
 def _rows(result: CompareResult) -> list[Row]:
-    wrote = f"{result.page}, and beside it results.json, results.csv and channels.csv"
+    wrote = f"{result.page}, and beside it results.json and the same as CSV"
     return [*comparison_rows(result.facts), ("Wrote", wrote)]
 
 
@@ -24,7 +24,8 @@ COMMAND = Command(
 Fit the classical codecs on the recording's training part, sweep their rates, and score them and
 the given models on its test part. With train=, they are fitted on that recording, and all of REC
 is the test part. out= receives JSON, CSV and a page that says which codec is best at each link
-budget. A codec whose library is missing is listed as skipped.""",
+budget, and which analyses it leaves safe. Only a codec that meets link_kbps=, latency_ms=,
+max_packet_bytes= and ram_kb= is recommended. One whose library is missing is skipped.""",
     paths=(1, None),
     run=_run,
     rows=_rows,

@@ -41,11 +41,13 @@ def chart_style() -> Iterator[None]:
         yield
 
 
-def chart_uri(height: float, draw: Callable[..., None], *arguments: Any) -> str:
+def chart_uri(
+    height: float, draw: Callable[..., None], *arguments: Any, width: float = 11.5
+) -> str:
     """`draw(figure, *arguments)` as an image's address. As an image, no SVG can run a script."""
     svg = io.BytesIO()
     with chart_style():
-        figure = Figure(figsize=(11.5, height), layout="constrained")
+        figure = Figure(figsize=(width, height), layout="constrained")
         draw(figure, *arguments)
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

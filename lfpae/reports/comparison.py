@@ -10,6 +10,7 @@ import numpy as np
 
 from lfpae.recordings.recording import SignalInfo
 from lfpae.reports.text import Facts
+from lfpae.science.snippets import Snippet
 
 # Rate control is this exact, so a point that is no further over a budget counts as within it.
 _BUDGET_SLACK = 1.02
@@ -49,8 +50,7 @@ class Point:
     """One codec at one rate. `facts` is its entry in the JSON's `results`."""
 
     facts: dict[str, Any]
-    # The start of the test part, decoded: (samples, channels).
-    trace: np.ndarray
+    snippets: Sequence[Snippet]
     # (3, frequencies), the mean over channels: the original, the reconstruction and the error.
     density: np.ndarray
 
@@ -60,7 +60,6 @@ class Comparison:
     facts: dict[str, Any]
     points: Sequence[Point]
     info: SignalInfo
-    trace: np.ndarray
     frequencies_hz: np.ndarray
 
 
@@ -78,7 +77,7 @@ def by_codec(results: Sequence[Facts]) -> dict[str, list[Facts]]:
 
 def ranking(results: Sequence[Facts], bits_per_sample: float) -> list[dict[str, object]]:
     """The best that each codec does within a budget, by SNDR. Of exact ones, the smallest wins."""
-    results = [result for result in results if result.get("link_met") is not False]
+    results = [result for result in results if not result.get("unmet_limits")]
     offers = [
         offer for own in by_codec(results).values() for offer in _offers(own, bits_per_sample)
     ]
@@ -103,7 +102,9 @@ def link_advice(
 ) -> dict[str, object]:
     """The best of the measured points that keep to a link."""
     kept = (
-        _offer(r) | {"worst_latency_ms": r["worst_latency_ms"]} for r in results if r["link_met"]
+        _offer(r) | {"worst_latency_ms": r["worst_latency_ms"]}
+        for r in results
+        if not r["unmet_limits"]
     )
     ranked = sorted(kept, key=_merit, reverse=True)
     return {

@@ -2,35 +2,42 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from lfpae.reports import comparison_charts as charts
 from lfpae.reports import comparison_text as text
+from lfpae.reports import science_tables, science_text
 from lfpae.reports.charts import chart_uri
 from lfpae.reports.comparison import Comparison, Point, by_codec, is_exact, ranking
 from lfpae.reports.pages import render_page
 from lfpae.reports.tables import figure
 from lfpae.reports.text import Facts, labelled
 
-_BUDGETS_A_DECADE = 12
 _MOST_CLOSE_LOOKS = 4
 # In a close look, a codec's nearest point must be within this factor of the rate.
 _NEAR = 1.5
+# In inches. Two charts stand side by side on a desktop, and one is still legible on a phone.
+_WIDTH, _PLOT_HEIGHT, _LEGEND_ROW = 5.2, 3.3, 0.22
 
 
 def comparison_page(comparison: Comparison) -> str:
     facts, results = comparison.facts, comparison.facts["results"]
     styles = charts.codec_styles(results)
     lossy = [point for point in comparison.points if _is_drawn(point.facts)]
-    looks = _close_looks(lossy)
-    budgets = _budgets(facts)
-    first_bits = looks[0][0].facts["bits_per_sample"] if looks else budgets[-1]
-    filters: dict[str, Callable[..., str]] = {
+    lead = facts["answer"] and comparison.points[facts["answer"]["result"]]
+    ratios = [entry["ratio"] for entry in facts["advice"]][::-1]
+    filters: dict[str, Callable[..., Any]] = {
         "score": text.score,
         "kind": text.kind,
         "skipped_name": text.skipped_name,
         "link_limits": text.link_limits,
+        "mend_lines": text.mend_lines,
+        "findings": science_text.findings,
+        "unmeasured": science_text.unmeasured,
+        "decoding_sentence": science_text.decoding_sentence,
+        "tally": science_tables.tally,
         "size": _size,
         "span": _span,
     }
@@ -40,36 +47,55 @@ def comparison_page(comparison: Comparison) -> str:
         facts=facts,
         title=labelled(facts["recording"], facts["synthetic"]),
         part=text.scored_part(facts),
+        limits=text.limits_text(facts),
         kbps_a_bit=facts["channels"] * facts["fs"] / 1000,
-        budgets=[(bits, ranking(results, bits)) for bits in budgets],
-        first_budget=int(np.abs(np.log(np.divide(budgets, first_bits))).argmin()),
+        stops=[
+            (entry, ranking(results, entry["bits_per_sample"])) for entry in facts["advice"][::-1]
+        ],
+        first_stop=facts["answer_ratio"]
+        and int(np.abs(np.subtract(ratios, facts["answer_ratio"])).argmin()),
         codecs=by_codec(results),
         lossless=sorted((r for r in results if r["lossless"]), key=lambda r: r["bits_per_sample"]),
-        rates_chart=lossy and chart_uri(6.6, charts.draw_rates, results, styles),
+        rate_charts=_rate_charts(results, styles) if lossy else [],
         accuracy_chart=lossy
         and facts["classifier"]
-        and chart_uri(4.4, charts.draw_accuracy, facts, styles),
-        looks=[_look(comparison, points, styles) for points in looks],
+        and _chart(len(styles) + 3, charts.draw_accuracy, results, styles),
+        looks=[_look(comparison, points, styles) for points in _close_looks(lossy, lead)],
     )
+
+
+def _chart(lines: int, draw: Callable[..., None], *arguments: Any) -> str:
+    height = _PLOT_HEIGHT + _LEGEND_ROW * math.ceil(lines / 2)
+    return chart_uri(height, draw, *arguments, width=_WIDTH)
+
+
+def _rate_charts(results: Sequence[Facts], styles: charts.Styles) -> list[tuple[str, str]]:
+    """Each with its description. Gamma stands for the bands, or else the highest that there is."""
+    lines, bands = len(styles) + 2, results[0]["science"]["bands"]
+    drawn = [
+        (label, _chart(lines, charts.draw_rates, results, styles, key))
+        for key, label in charts.SCORE_LABELS.items()
+    ]
+    band = max((n for n, each in enumerate(bands) if each["low_hz"] <= 30), default=0)
+    for key, label in (("power_error_db", "power"), ("coherence_error", "coherence")):
+        if bands[band][key] is not None:
+            chart = _chart(lines, charts.draw_band, results, styles, band, key)
+            drawn.insert(-1, (f"The error in {bands[band]['name']} {label}", chart))
+    return drawn
 
 
 def _is_drawn(result: Facts) -> bool:
     return not is_exact(result) and result["sndr_db"] is not None and result["bits_per_sample"] > 0
 
 
-def _budgets(facts: Facts) -> list[float]:
-    """The slider's stops: those of the advice, and even steps over all the rates measured."""
-    rates = [result["bits_per_sample"] for result in facts["results"] if result["bits_per_sample"]]
-    low, high = (_BUDGETS_A_DECADE * math.log10(pick(rates or [1])) for pick in (min, max))
-    steps = range(math.ceil(low), math.ceil(high) + 1)
-    even = [10 ** (step / _BUDGETS_A_DECADE) for step in steps]
-    return sorted({*even, *(entry["bits_per_sample"] for entry in facts["advice"])})
-
-
-def _close_looks(points: Sequence[Point]) -> list[list[Point]]:
-    """Each given model at its own rate, or else the best point near the middle rate; after each,
-    the other codecs' points nearest to that rate, the best first."""
-    leads = [p for p in points if p.facts["given"] and p.facts["asked_ratio"] is None]
+def _close_looks(points: Sequence[Point], answer: Point | None) -> list[list[Point]]:
+    """The answer, and each other given model at its own rate; or else the best point near the
+    middle rate. After each come the other codecs' points nearest to that rate, the best first."""
+    leads = [answer] if answer is not None and answer in points else []
+    own_rates = (p for p in points if p.facts["given"] and p.facts["asked_ratio"] is None)
+    for point in own_rates:
+        if all(point.facts["codec"] != lead.facts["codec"] for lead in leads):
+            leads.append(point)
     if points and not leads:
         rates = sorted(point.facts["bits_per_sample"] for point in points)
         leads = _nearest(points, rates[len(rates) // 2])[:1]
@@ -92,11 +118,23 @@ def _nearest(points: Sequence[Point], bits_per_sample: float) -> list[Point]:
 
 
 def _look(comparison: Comparison, points: list[Point], styles: charts.Styles) -> dict[str, object]:
+    results, lines = [point.facts for point in points], len(points) + 1
+    worst, *events = zip(
+        *([(point, s) for s in point.snippets] for point in points[:2]), strict=True
+    )
+    # Each codec has a worst window of its own, but the events are the original's.
+    moments = [*([each] for each in worst), *events]
     return {
-        "results": [point.facts for point in points],
-        "spectra": chart_uri(4.2, charts.draw_spectra, comparison, points, styles),
-        "channels": chart_uri(3.8, charts.draw_channels, comparison, points, styles),
-        "traces": chart_uri(6, charts.draw_traces, comparison, points[:2], styles),
+        "results": results,
+        "tables": science_tables.tables(results),
+        "moments": [
+            _chart(len(shown) + 1, charts.draw_snippet, comparison, shown, styles)
+            for shown in moments
+        ],
+        "spectra": [
+            _chart(lines, charts.draw_spectra, comparison, points, styles, row) for row in (1, 2)
+        ],
+        "channels": _chart(lines, charts.draw_channels, comparison, points, styles),
     }
 
 

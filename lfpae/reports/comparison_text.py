@@ -1,6 +1,7 @@
 """A comparison as a table for the terminal, and as CSV. Made from its JSON."""
 
 from lfpae.reports.comparison import is_exact
+from lfpae.reports.science_text import named, science_rows
 from lfpae.reports.tables import as_csv, figure, table_rows
 from lfpae.reports.text import Facts, Row, labelled
 
@@ -41,13 +42,14 @@ def comparison_rows(facts: Facts) -> list[Row]:
         ("Scored on", scored_part(facts)),
         *table_rows("Results", table),
         *advice_rows(facts),
+        *answer_rows(facts),
         *(("Skipped", f"{skipped_name(entry)}: {entry['reason']}") for entry in facts["skipped"]),
         *(("Warning", warning) for warning in facts["warnings"]),
     ]
 
 
 def advice_rows(facts: Facts) -> list[Row]:
-    def named(offer: Facts | None) -> str:
+    def offered(offer: Facts | None) -> str:
         if offer is None:
             return "none"
         unit = "" if offer["exact"] else " dB"
@@ -56,15 +58,49 @@ def advice_rows(facts: Facts) -> list[Row]:
     table = [["Ratio", "kbit/s", "Implantable", "Of all (~ is interpolated)"]]
     for entry in facts["advice"]:
         kbps = entry["bits_per_sample"] * facts["channels"] * facts["fs"] / 1000
-        picks = named(entry["implantable"]), named(entry["any"])
+        picks = offered(entry["implantable"]), offered(entry["any"])
         table.append([figure(entry["ratio"]), figure(kbps), *picks])
     rows = table_rows("Best", table) if facts["advice"] else []
     if link := facts.get("link"):
-        picks = named(link["implantable"]), named(link["any"])
+        picks = offered(link["implantable"]), offered(link["any"])
         rows.append(
             ("On your link", f"{link_limits(link)}: {picks[0]} for an implant, {picks[1]} of all")
         )
     return rows
+
+
+def _rate(result: Facts, facts: Facts) -> str:
+    kbps = result["bits_per_sample"] * facts["channels"] * facts["fs"] / 1000
+    return f"ratio {figure(result['ratio'])} ({figure(kbps)} kbit/s)"
+
+
+def mend_lines(found: Facts, facts: Facts) -> list[tuple[str, str]]:
+    """What to change, and the analyses that are measured to be safe then."""
+    lines = []
+    for mend in found["mends"]:
+        result = facts["results"][mend["result"]]
+        rate = _rate(result, facts)
+        if result["codec"] != found["offer"]["codec"]:
+            rate = f"{'lossless ' * result['lossless']}{result['codec']} at {rate}"
+        lines.append((rate, named(mend["verdicts"], result["science"])))
+    return lines
+
+
+def answer_rows(facts: Facts) -> list[Row]:
+    if (found := facts["answer"]) is None:
+        return [("Use", f"none: no codec was measured within the budget. {limits_text(facts)}")]
+    result = facts["results"][found["result"]]
+    mends = (f"{change}: {mended}" for change, mended in mend_lines(found, facts))
+    return [
+        ("Use", f"{result['codec']} ({kind(result)}), measured at {_rate(result, facts)}"),
+        *science_rows(result["science"]),
+        *(("" if number else "Safe with", line) for number, line in enumerate(mends)),
+    ]
+
+
+def limits_text(facts: Facts) -> str:
+    given = [f"{name}={value:g}" for name, value in facts["limits"].items() if value is not None]
+    return f"Only what meets {', '.join(given)} is recommended." if given else ""
 
 
 def link_limits(link: Facts) -> str:
@@ -84,6 +120,22 @@ def results_csv(facts: Facts) -> str:
         for r in facts["results"]
     )
     return as_csv([*_CSV_KEYS, *bands, *_LINK_KEYS], rows)
+
+
+def science_csv(facts: Facts) -> str:
+    keys = ("analysis", "band", "value", "limit", "safe")
+    rows = (
+        [
+            result["codec"],
+            result["variant"],
+            result["ratio"],
+            *map(verdict.get, keys),
+            facts["synthetic"],
+        ]
+        for result in facts["results"]
+        for verdict in result["science"]["verdicts"]
+    )
+    return as_csv(["codec", "variant", "ratio", *keys, "synthetic"], rows)
 
 
 def channels_csv(facts: Facts) -> str:

@@ -18,10 +18,12 @@ from lfpae.metrics.scores import ScoreAccumulator, Scores
 from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.selection import stored_columns
+from lfpae.science.verdicts import Thresholds
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.common.encoding import Encoding, encode_recording
 from lfpae.workflows.common.inputs import RecordingLike, open_for_model, with_warning
 from lfpae.workflows.common.provenance import was_trained_on
+from lfpae.workflows.common.science import Survey
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class EvaluateResult:
     over_time: tuple[IntervalScores, ...] | None = None
     # Only link faults give it. `scores` and `over_time` are then the receiver's.
     link: LinkReport | None = None
+    # Only science=true gives it.
+    science: dict[str, Any] | None = None
 
     @property
     def rate(self) -> Rate:
@@ -39,7 +43,11 @@ class EvaluateResult:
 
     def to_json(self) -> dict[str, Any]:
         over_time = self.over_time and [interval.to_json() for interval in self.over_time]
-        optional = {"over_time": over_time, "link": self.link and self.link.to_json()}
+        optional: dict[str, Any] = {
+            "over_time": over_time,
+            "link": self.link and self.link.to_json(),
+        }
+        optional["science"] = self.science
         return self.encoding.to_json() | self.scores.to_json() | optional
 
 
@@ -53,13 +61,17 @@ def evaluate(
     link_kbps: float | None = None,
     latency_ms: float | None = None,
     interval_s: float | None = None,
+    science: bool = False,
     settings: Overrides | None = None,
 ) -> EvaluateResult:
     """Score a model on all of a recording, from the bytes that `compress` would write."""
     limits = {"ratio": ratio, "max_packet_bytes": max_packet_bytes, "max_error_uv": max_error_uv}
     limits |= {"link_kbps": link_kbps, "latency_ms": latency_ms}
-    chosen = compose_settings("evaluate", settings, **limits, interval_s=interval_s)
+    chosen = compose_settings(
+        "evaluate", settings, **limits, interval_s=interval_s, science=science
+    )
     options, faults = encode_options(chosen), LinkFaults.from_settings(chosen["link"])
+    thresholds = Thresholds.from_settings(chosen["thresholds"])
     loaded = load_model(model)
     require_decoder(loaded.codec)
     if not faults.perfect:
@@ -69,10 +81,13 @@ def evaluate(
     intervals = None
     if chosen["interval_s"] is not None:
         intervals = _intervals(chosen["interval_s"], opened, loaded.codec.window_samples)
+    survey = Survey(opened, thresholds, seed=0) if chosen["science"] else None
+    seen = survey.observer() if survey else None
 
     def observe(counts: np.ndarray, decoded: np.ndarray) -> None:
-        if intervals is not None:
-            intervals.update(counts, decoded)
+        for watcher in (intervals, seen):
+            if watcher is not None:
+                watcher.update(counts, decoded)
 
     on_block = (lambda counts, _, decoded: observe(counts, decoded)) if faults.perfect else None
     result = score_model(loaded, opened, options, chosen["embed"], on_block)
@@ -82,6 +97,8 @@ def evaluate(
     result = replace(result, scores=_in_stored_order(result.scores, opened))
     if intervals is not None:
         result = replace(result, over_time=intervals.result())
+    if survey and seen:
+        result = replace(result, science=survey.science(seen, loaded.codec, options))
     if not was_trained_on(loaded, opened):
         return result
     # After scoring: a note from before would count among the bytes of the file's header.

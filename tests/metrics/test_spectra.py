@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from lfpae.metrics.classifier import label_accuracy, usable_trials
+from lfpae.metrics.classifier import trials_read, usable_trials
 from lfpae.metrics.spectra import SpectrumAccumulator
 
 
@@ -37,9 +37,9 @@ def test_an_error_shows_in_its_own_band():
 def test_the_classifier_reads_a_real_difference_and_no_other():
     labels = np.arange(60) % 2
     power = np.random.default_rng(0).lognormal(size=(60, 100))
-    assert label_accuracy(power, labels, seed=0) < 0.7
+    assert trials_read(power, labels, seed=0).mean() < 0.7
     power[:, :20] *= 1 + 9 * labels[:, None]
-    assert label_accuracy(power, labels, seed=0) > 0.95
+    assert trials_read(power, labels, seed=0).mean() > 0.95
 
 
 def test_rare_labels_are_left_out():

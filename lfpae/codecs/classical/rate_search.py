@@ -68,11 +68,12 @@ def fit_to_ratio(
     first_knob: float = 100.0,
     values: int = FIT_VALUES,
     rate_on_validation: bool = False,
+    rounds: int = 1,
 ) -> Fitted:
     """`prepare` fits one choice of settings to training windows, about `values` values in all.
 
-    Settings are tuned one after another. Each candidate is brought to the ratio on validation
-    data, so that all are judged at one rate.
+    Settings are tuned one after another, `rounds` times. Each candidate is brought to the ratio on
+    validation data, so that all are judged at one rate.
     """
     ratio, knob = asked_ratio(job), first_knob
     training = spread_windows(job.train, window_samples, values)
@@ -81,7 +82,12 @@ def fit_to_ratio(
     best = {name: options[0] for name, options in choices.items()}
     others = [{name: value} for name, options in choices.items() for value in options[1:]]
     least_cost = (math.inf, math.inf)
-    for change in [{}, *others] if others else []:
+    firsts = [{name: options[0]} for name, options in choices.items()]
+    tried: list[Choice] = []
+    for change in [{}, *others, *[*firsts, *others] * (rounds - 1)] if others else []:
+        if best | change in tried:
+            continue
+        tried.append(best | change)
         trial = _search(prepare(best | change, few), validation, ratio, knob)
         shortfall = max(1 - trial.ratio / ratio - _TOLERANCE, 0)
         if (cost := (shortfall, _error_db(trial, validation))) < least_cost:

@@ -14,11 +14,13 @@ from lfpae import checks
 from lfpae.checks import Choices, one_of
 from lfpae.codecs.classical.library_window import LibraryWindowCodec, WindowSettings
 from lfpae.codecs.classical.rate_search import (
+    FIT_VALUES,
     ByKnob,
     Choice,
     Windows,
     choices_of,
     fit_to_ratio,
+    spread_windows,
 )
 from lfpae.codecs.classical.sz3_process import Sz3Process, decode_here
 from lfpae.codecs.fitting import FitJob, Fitted
@@ -30,6 +32,8 @@ PREDICTORS = ("interp_lorenzo", "interp", "lorenzo_reg")
 _HEADER = struct.Struct("<IIQQ")
 _MAGIC = 0xF342F310
 _REMEMBERED_STREAMS = 4096
+# A longer window than the usual is cut to this many values.
+_WINDOW_VALUES, _USUAL_WINDOW = 1 << 22, 4096
 _pysz = partial(optional_library, "pysz", "SZ3")
 
 
@@ -60,6 +64,9 @@ class Sz3Codec(LibraryWindowCodec):
         self._layout = one_of(*LAYOUTS)(design["layout"], "layout")
         self._predictor = one_of(*PREDICTORS)(design["predictor"], "predictor")
         self._error_bound = checks.positive(design["error_bound"], "error_bound")
+        self._means = arrays.get("means", np.zeros(self.channels, np.int16))
+        if self._means.shape != (self.channels,) or self._means.dtype != np.int16:
+            raise checks.refusal("means", "one count for each channel", self._means)
         # Fitting and scoring decode what was just written here, and that needs no child process.
         self._own_streams: deque[bytes] = deque(maxlen=_REMEMBERED_STREAMS)
         self._process = Sz3Process()
@@ -69,7 +76,8 @@ class Sz3Codec(LibraryWindowCodec):
         config.errorBoundMode = self._pysz.szErrorBoundMode.ABS
         config.absErrorBound, config.openmp = self._error_bound, False
         config.cmprAlgo = getattr(self._pysz.szAlgorithm, self._predictor.upper())
-        values = np.array(counts if self._layout == "by_sample" else counts.T, "f4", order="C")
+        values = np.subtract(counts, self._means, dtype=np.float32)
+        values = np.ascontiguousarray(values if self._layout == "by_sample" else values.T)
         values = values.ravel() if self._layout == "flat" else values
         stream = self._pysz.sz.compress(values, config)[0].tobytes()
         self._own_streams.appendleft(sha256(stream).digest())
@@ -83,21 +91,27 @@ class Sz3Codec(LibraryWindowCodec):
         else:
             values = self._process.decode(body, count)
         if self._layout == "by_sample":
-            return values.reshape(samples, self.channels)
-        return values.reshape(self.channels, samples).T
+            return values.reshape(samples, self.channels) + self._means
+        return values.reshape(self.channels, samples).T + self._means
 
 
 @dataclass(frozen=True)
 class Sz3Settings(WindowSettings):
     layout: Choices[Annotated[str, one_of(*LAYOUTS)]]
     predictor: Choices[Annotated[str, one_of(*PREDICTORS)]]
+    remove_means: Choices[bool] = (False,)
 
 
 def fit(job: FitJob, settings: Sz3Settings) -> Fitted:
     _pysz()
     sizes, choices = settings.sizes(job), choices_of(settings)
+    sizes["window"] = min(sizes["window"], max(_WINDOW_VALUES // sizes["channels"], _USUAL_WINDOW))
+    sample = np.concatenate(spread_windows(job.train, _USUAL_WINDOW // 8, FIT_VALUES))
+    means = np.rint(sample.mean(axis=0)).astype(np.int16)
 
     def prepare(choice: Choice, windows: Windows) -> ByKnob:
-        return lambda bound: Sz3Codec(sizes | choice | {"error_bound": bound}, {})
+        arrays = {"means": means} if choice["remove_means"] else {}
+        return lambda bound: Sz3Codec(sizes | choice | {"error_bound": bound}, arrays)
 
-    return fit_to_ratio(job, sizes["window"], choices, prepare, values=6_000_000)
+    # Twice, since the best layout depends on the predictor.
+    return fit_to_ratio(job, sizes["window"], choices, prepare, values=6_000_000, rounds=2)

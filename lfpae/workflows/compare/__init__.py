@@ -15,11 +15,13 @@ from lfpae.files import PathLike, atomic_folder, check_output_folder, refuse_ove
 from lfpae.recordings.split import Split
 from lfpae.reports.comparison import Comparison
 from lfpae.reports.comparison_page import comparison_page
-from lfpae.reports.comparison_text import channels_csv, results_csv
+from lfpae.reports.comparison_text import channels_csv, results_csv, science_csv
+from lfpae.science.verdicts import Thresholds
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.common.inputs import RecordingLike, paths_among
 from lfpae.workflows.compare.contest import FORMAT, Contest
 from lfpae.workflows.compare.inputs import open_parts, spooled
+from lfpae.workflows.compare.limits import Limits
 from lfpae.workflows.compare.measure import Bench
 from lfpae.workflows.compare.rivals import baselines
 
@@ -60,6 +62,8 @@ def compare(
     ratios: Sequence[float] | None = None,
     link_kbps: float | None = None,
     latency_ms: float | None = None,
+    max_packet_bytes: int | None = None,
+    ram_kb: float | None = None,
     overwrite: bool = False,
     settings: Overrides | None = None,
 ) -> CompareResult:
@@ -67,20 +71,21 @@ def compare(
 
     The baselines are fitted on the recording's training part. With `train` they are fitted on
     that one's, and all of `recording` is the test part. With `link_kbps`, each codec is also tried
-    on that link, and only what keeps to it and to `latency_ms` is recommended.
+    on that link. Only what meets it and the other three limits is recommended.
     """
-    limits = {"link_kbps": link_kbps, "latency_ms": latency_ms}
+    given_limits = vars(Limits(link_kbps, latency_ms, max_packet_bytes, ram_kb))
     chosen = compose_settings(
-        "compare", settings, codecs=codecs, ratios=ratios, **limits, overwrite=overwrite
+        "compare", settings, codecs=codecs, ratios=ratios, **given_limits, overwrite=overwrite
     )
     path, overwrite = Path(out), chosen["overwrite"]
     train = train if chosen["train"] is None else str(chosen["train"])
     given: list[Any] = list(models) if isinstance(models, list | tuple) else [models]
     rivals, asked = baselines(chosen["codecs"]), checked_ratios(chosen["ratios"])
     seed = checks.whole(chosen["seed"], "seed", 0, 2**32 - 1)
-    link = encode_options(chosen)
-    if link.latency_ms is not None and link.link_kbps is None:
-        raise LfpaeError("latency_ms= includes the time on the radio. Give link_kbps= too.")
+    limits, thresholds = (
+        Limits.from_settings(chosen),
+        Thresholds.from_settings(chosen["thresholds"]),
+    )
     if not given and not rivals:
         raise LfpaeError("There is nothing to compare. Give a model, or leave out codecs=[].")
     refuse_overwriting_input(path, paths_among(recording, train, *given))
@@ -90,11 +95,12 @@ def compare(
 
     with atomic_folder(path, overwrite, _MARKER, _SIGNATURE) as folder, ExitStack() as spools:
         test = spools.enter_context(spooled(parts.split.test, folder))
-        contest = Contest(Bench(test, seed, link if link.link_kbps else None), asked)
+        contest = Contest(Bench(test, limits, thresholds, seed), asked)
         contest.score_models(named)
         if rivals:
             fitting = (spools.enter_context(spooled(part, folder)) for part in parts.split[:2])
             contest.score_baselines(rivals, Split._make([*fitting, test]), chosen)
+        contest.seek_safe_rates()
         comparison = contest.comparison(parts)
         _write(comparison, folder)
     return CompareResult(path, comparison.facts)
@@ -126,6 +132,7 @@ def _write(comparison: Comparison, folder: Path) -> None:
         _MARKER: json.dumps(facts, indent=1, allow_nan=False) + "\n",
         "results.csv": results_csv(facts),
         "channels.csv": channels_csv(facts),
+        "science.csv": science_csv(facts),
         PAGE: comparison_page(comparison),
     }
     for name, text in texts.items():

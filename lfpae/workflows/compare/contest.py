@@ -3,17 +3,23 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
+from operator import itemgetter
 from typing import Any
+
+import numpy as np
 
 from lfpae.codecs.base import EncodeOptions
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError, MissingLibraryError
 from lfpae.progress import log
 from lfpae.recordings.split import Split
+from lfpae.reports.answer import answer
 from lfpae.reports.comparison import QUOTED, Comparison, Point, advice, link_advice
+from lfpae.reports.text import Facts
 from lfpae.settings import Settings
 from lfpae.workflows.common.signal_facts import signal_facts
-from lfpae.workflows.compare.inputs import Parts, quietly
+from lfpae.workflows.compare.inputs import Parts, joined, quietly
 from lfpae.workflows.compare.measure import Bench
 from lfpae.workflows.compare.rivals import Baseline, fit_baseline, link_ratio
 
@@ -23,6 +29,18 @@ _SAME_RATIO = 0.1
 # Two models' own ratios this near are met at once.
 _SAME_OWN_RATIO = 0.015
 _LINK_MARGIN = 1.15
+_JOINED = " (trials joined)"
+# With no budget, every result is within it.
+_ANY_RATIO = 0.01
+
+
+# A sweep whose end is further than this from a budget gets another point; a lone one, than 2%.
+_REACH, _LONE_REACH, _PAST_THE_BUDGET = 1.15, 1.02, 1.05
+# In search of a safe rate, each ratio is this many times lower than the last.
+_SAFE_RATE_STEP, _LOWEST_RATIO = 4, 3
+
+# Measures one codec at a ratio.
+Sweep = Callable[[float], Point | None]
 
 
 class Contest:
@@ -32,9 +50,14 @@ class Contest:
         self.bench, self._asked = bench, ratios
         self._own_ratios: list[float] = []
         self._points: list[Point] = []
+        self._sweeps: dict[str, Sweep] = {}
         self._skipped: list[dict[str, Any]] = []
 
     def score_models(self, models: dict[str, Model]) -> None:
+        def at_ratio(name: str, ratio: float) -> Point | None:
+            measure = partial(self.bench.measure, models[name], EncodeOptions(ratio))
+            return self._try(_identity(name, given=True, ratio=ratio), measure)
+
         swept = {}
         for name, model in models.items():
             log.info("Scoring %s.", name)
@@ -44,40 +67,99 @@ class Contest:
                 self._own_ratios.append(point.facts["ratio"])
                 if model.codec.controls_rate:
                     swept[name] = point.facts["ratio"]
-            if (link := self.bench.link) and model.codec.controls_rate:
-                identity = _identity(name, given=True) | {
-                    "variant": f"link_kbps={link.link_kbps:g}"
-                }
+            if (link := self.bench.limits.link) and model.codec.controls_rate:
+                identity = identity | {"variant": f"link_kbps={link.link_kbps:g}"}
                 self._try(identity, partial(self.bench.measure, model, link))
         for name, own in swept.items():
             log.info("Sweeping the rate of %s.", name)
-            for ratio in self._ratios():
-                if not _is_near(ratio, [own], _SAME_OWN_RATIO):
-                    measure = partial(self.bench.measure, models[name], EncodeOptions(ratio))
-                    self._try(_identity(name, given=True, ratio=ratio), measure)
+            ratios = [r for r in self._ratios() if not _is_near(r, [own], _SAME_OWN_RATIO)]
+            self._sweep(name, partial(at_ratio, name), ratios)
 
     def score_baselines(self, rivals: list[Baseline], split: Split, settings: Settings) -> None:
-        def measure(identity: dict[str, Any]) -> Point:
-            name, overrides, ratio = (identity[k] for k in ("codec", "settings", "asked_ratio"))
-            model = fit_baseline(name, overrides, ratio, split, settings)
-            return self.bench.measure(model, EncodeOptions(), identity)
+        def at_ratio(
+            name: str, overrides: Sequence[str], join: bool, ratio: float | None
+        ) -> Point | None:
+            def measure(identity: dict[str, Any]) -> Point:
+                parts = Split._make(map(joined, split)) if join else split
+                model = fit_baseline(name, overrides, ratio, parts, settings)
+                return self.bench.measure(model, EncodeOptions(), identity, join)
+
+            return self._try(
+                _identity(name + _JOINED * join, overrides=overrides, ratio=ratio), measure
+            )
 
         for number, rival in enumerate(rivals, 1):
             log.info("Fitting and scoring %s (%d of %d).", rival.name, number, len(rivals))
-            ratios: Sequence[float | None] = self._ratios() if rival.by_ratio else [None]
-            if rival.by_ratio and self.bench.link is not None:
-                ratios = sorted([*self._ratios(), *self._link_ratios(rival, split)])
-            if not ratios:
+            ratios = self._ratios_for(rival, split) if rival.by_ratio else []
+            if rival.by_ratio and not ratios:
                 self._skip(_identity(rival.name), LfpaeError("It needs a rate. Set ratios=."))
-            for overrides in rival.variants:
-                for ratio in ratios:
-                    self._try(_identity(rival.name, overrides=overrides, ratio=ratio), measure)
+            joins = {False, rival.join_trials and len(split.test.segments) > 1}
+            for join, overrides in product(sorted(joins), rival.variants):
+                measure = partial(at_ratio, rival.name, overrides, join)
+                if rival.by_ratio:
+                    self._sweep(rival.name + _JOINED * join, measure, ratios)
+                else:
+                    measure(None)
+
+    def _sweep(self, name: str, measure: Sweep, ratios: Sequence[float]) -> None:
+        """A codec that misses the first or last budget gets a neighbour beyond it."""
+        self._sweeps[name] = measure
+        asked = [point for point in map(measure, ratios) if point and point.facts["ratio"]]
+        if not asked or not (budgets := self._ratios()):
+            return
+        reached = [point.facts["ratio"] for point in self._points if point.facts["codec"] == name]
+        reach = _REACH if len(reached) > 1 else _LONE_REACH
+        for point, sign, miss in (
+            (asked[-1], 1, budgets[-1] / max(reached)),
+            (asked[0], -1, min(reached) / budgets[0]),
+        ):
+            ratio = point.facts["asked_ratio"] * (miss * _PAST_THE_BUDGET) ** sign
+            if miss > reach and ratio > 1:
+                measure(float(f"{ratio:.3g}"))
+
+    def seek_safe_rates(self) -> None:
+        """Tries the recommended codec at lower and lower ratios, while it spoils anything."""
+        results = [point.facts for point in self._points]
+        if not (found := self._answer(results)):
+            return
+        name = found["offer"]["codec"]
+        finest = max((r for r in results if r["codec"] == name), key=itemgetter("bits_per_sample"))
+        ratio = finest["ratio"] or 0
+        while name in self._sweeps and (ratio := ratio / _SAFE_RATE_STEP) >= _LOWEST_RATIO:
+            if all(verdict["safe"] is not False for verdict in finest["science"]["verdicts"]):
+                return
+            if (point := self._sweeps[name](float(f"{ratio:.2g}"))) is None:
+                return
+            finest = point.facts
+
+    def _opening_ratio(self) -> float | None:
+        """The one ratio asked for; else the first model's own; else the middle one."""
+        if not (ratios := self._ratios()):
+            return None
+        wanted = self._asked if len(self._asked) == 1 else self._own_ratios
+        return min(ratios, key=lambda r: abs(r - (wanted or ratios[len(ratios) // 2 :])[0]))
+
+    def _answer(self, results: Sequence[Facts]) -> dict[str, Any] | None:
+        limits = self.bench.limits
+        if limits.link:
+            return answer(results, link_advice(results, limits.link_kbps, limits.latency_ms))
+        return answer(results, advice(results, 16 / (self._opening_ratio() or _ANY_RATIO)))
+
+    def _ratios_for(self, rival: Baseline, split: Split) -> list[float]:
+        ratios, most = self._ratios(), rival.most_points
+        if most is not None and len(ratios) > most:
+            even = np.linspace(0, len(ratios) - 1, most).round().astype(int)
+            opening = ratios.index(self._opening_ratio() or ratios[0])
+            even[np.abs(even - opening).argmin()] = opening
+            ratios = [ratios[index] for index in even]
+        if self.bench.limits.link:
+            ratios = sorted([*ratios, *self._link_ratios(rival, split)])
+        return ratios
 
     def _link_ratios(self, rival: Baseline, split: Split) -> list[float]:
         """A baseline's step is fixed, so a second ratio leaves room for a louder test part."""
-        assert self.bench.link is not None
         try:
-            ratio = link_ratio(rival.name, self.bench.link.link_kbps, split.train)
+            ratio = link_ratio(rival.name, self.bench.limits.link_kbps, split.train)
         except LfpaeError as error:
             self._skip(_identity(rival.name), error)
             return []
@@ -122,7 +204,8 @@ class Contest:
         points.sort(key=lambda p: (names.index(p.facts["codec"]), -p.facts["bits_per_sample"]))
         results, bench = [point.facts for point in points], self.bench
         train, _, test = parts.split
-        budgets = [16 / ratio for ratio in self._ratios()]
+        limits, spectra = bench.limits, bench.survey.spectra
+        advised = [advice(results, 16 / ratio) for ratio in self._ratios()]
         facts = {
             "format": FORMAT,
             "recording": test.name,
@@ -135,17 +218,19 @@ class Contest:
             },
             "notes": list(test.notes),
             "warnings": list(parts.warnings),
-            "advice": [advice(results, bits) for bits in budgets],
-            "link": link_advice(results, bench.link.link_kbps, bench.link.latency_ms)
-            if bench.link
-            else None,
-            "bands_hz": [list(band) for band in bench.spectra.bands],
+            "limits": vars(limits),
+            "thresholds": vars(bench.survey.limits),
+            "answer": self._answer(results),
+            "answer_ratio": None if limits.link else self._opening_ratio(),
+            "advice": [entry | {"answer": answer(results, entry)} for entry in advised],
+            "link": limits.link and link_advice(results, limits.link_kbps, limits.latency_ms),
+            "bands_hz": [list(band) for band in spectra.bands],
             "classifier": bench.classifier_facts(),
             "results": results,
             "skipped": self._skipped,
             "quoted": [dict(figure) for figure in QUOTED],
         }
-        return Comparison(facts, points, test.info, bench.trace, bench.spectra.frequencies_hz)
+        return Comparison(facts, points, test.info, spectra.frequencies_hz)
 
 
 def _is_near(ratio: float, others: Sequence[float], tolerance: float) -> bool:

@@ -18,6 +18,7 @@ from lfpae.recordings.conditioning import is_broadband
 from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import Recording, Segment
 from lfpae.recordings.split import Split, split_in_time
+from lfpae.recordings.vendors.segments import Joined
 from lfpae.settings import Settings
 from lfpae.workflows.common.inputs import RecordingLike, open_lfp, remembered_channels
 from lfpae.workflows.common.provenance import fingerprint, saw_part_of
@@ -114,6 +115,18 @@ def spooled(recording: Recording, folder: Path) -> Iterator[Recording]:
             for length, end, original in parts
         )
         yield replace(recording, segments=segments)
+
+
+class _JoinedSegment(Joined):
+    def __init__(self, recording: Recording) -> None:
+        super().__init__(recording.segments)
+        self.unrounded = Joined(unrounded(recording).segments)
+
+
+def joined(recording: Recording) -> Recording:
+    """With its trials end to end, as one segment."""
+    info = replace(recording.info, labels=None, stacked=False)
+    return replace(recording, segments=(_JoinedSegment(recording),), info=info)
 
 
 @contextmanager

@@ -26,6 +26,10 @@ class Baseline:
     variants: tuple[tuple[str, ...], ...]
     # Whether each variant is fitted for every ratio.
     by_ratio: bool
+    # For one that is slow to fit: at how many of the ratios.
+    most_points: int | None = None
+    # Whether it is also tried on the trials end to end.
+    join_trials: bool = False
 
 
 def baselines(names: Any = None) -> list[Baseline]:
@@ -35,7 +39,8 @@ def baselines(names: Any = None) -> list[Baseline]:
         config: Any = OmegaConf.to_container(OmegaConf.load(str(config_file(f"model/{name}"))))
         if plan := config.get("compare"):
             variants = tuple(map(tuple, plan.get("variants") or [[]]))
-            found[name] = Baseline(name, variants, bool(plan.get("by_ratio")))
+            extras = plan.get("most_points"), bool(plan.get("join_trials"))
+            found[name] = Baseline(name, variants, bool(plan.get("by_ratio")), *extras)
     if names is None:
         return list(found.values())
     wanted = dict.fromkeys(map(str, names if isinstance(names, list) else [names]))

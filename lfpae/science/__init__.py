@@ -1,0 +1,1 @@
+"""What a codec does to the analyses that neuroscientists run."""
