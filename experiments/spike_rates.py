@@ -13,6 +13,7 @@ from experiments.common import RECORDINGS, save_results
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.codecs import EVENT_DRIVEN, SPIKE_CODECS, CodecOptions, fit_spike_codec
 from lfpae.spikes.codecs.closed_forms import probabilities, windowed_entropy
+from lfpae.workflows.study.savolainen import SPIKE_RATES
 
 BINS_MS = (1, 2, 5, 10, 20, 50, 100)
 POOLED_UNITS = 3
@@ -20,7 +21,7 @@ POOLED_UNITS = 3
 
 def thesis_symbols(bin_ms: int) -> int:
     """Section 5.2.1 gives S at six widths. A width between two takes the longer one's."""
-    return 2 if bin_ms <= 20 else 3 if bin_ms <= 50 else 5
+    return next((row[0] for ms, row in SPIKE_RATES.items() if bin_ms <= ms), SPIKE_RATES[100][0])
 
 
 def measure(spikes: Binned, bin_ms: int, saturate: bool, options: CodecOptions) -> dict[str, Any]:

@@ -40,6 +40,8 @@ from lfpae.workflows.simulate import simulate as simulate
 from lfpae.workflows.simulate.result import SimulateResult as SimulateResult
 from lfpae.workflows.spikes import SpikesResult as SpikesResult
 from lfpae.workflows.spikes import analyse_spikes as analyse_spikes
+from lfpae.workflows.study import StudyResult as StudyResult
+from lfpae.workflows.study import study as study
 from lfpae.workflows.sweep import SweepResult as SweepResult
 from lfpae.workflows.sweep import sweep as sweep
 from lfpae.workflows.train import TrainResult as TrainResult

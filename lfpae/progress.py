@@ -2,6 +2,8 @@
 
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from tqdm import tqdm
 
@@ -37,3 +39,13 @@ def progress_bar(label: str, total: int, unit: str = "sample", initial: int = 0)
         maxinterval=60,
         disable=not log.isEnabledFor(logging.INFO),
     )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Holds back notices, which a sweep would repeat at every point. Progress bars still show."""
+    log.addFilter(drop := lambda _: False)
+    try:
+        yield
+    finally:
+        log.removeFilter(drop)

@@ -38,6 +38,7 @@ COMMANDS = {
     "simulate": "Run the encoder on a model of its hardware: cycles, memory and energy",
     "spikes": "Report spike codecs' bit rates, and how well behaviour is decoded from them",
     "budget": "Estimate an implant's power, and how many channels fit its heat limit and link",
+    "study": "List the papers' studies, or make one's table on your recording",
     "fetch": "List the papers' data sets, or download one",
 }
 

@@ -53,6 +53,11 @@ def chart_uri(
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
+def panel_uri(lines: int, draw: Callable[..., None], *arguments: Any) -> str:
+    """Two stand side by side on a desktop, and one is legible on a phone. `lines` need a legend."""
+    return chart_uri(3.3 + 0.22 * -(-lines // 2), draw, *arguments, width=5.2)
+
+
 def add_legend(figure: Figure, columns: int = 4) -> None:
     lines: dict[str, Any] = {}
     for axes in figure.axes:

@@ -9,7 +9,7 @@ import numpy as np
 from lfpae.reports import comparison_charts as charts
 from lfpae.reports import comparison_text as text
 from lfpae.reports import science_tables, science_text
-from lfpae.reports.charts import chart_uri
+from lfpae.reports.charts import panel_uri
 from lfpae.reports.comparison import Comparison, Point, by_codec, is_exact, ranking
 from lfpae.reports.pages import render_page
 from lfpae.reports.tables import figure
@@ -18,8 +18,6 @@ from lfpae.reports.text import Facts, labelled
 _MOST_CLOSE_LOOKS = 4
 # In a close look, a codec's nearest point must be within this factor of the rate.
 _NEAR = 1.5
-# In inches. Two charts stand side by side on a desktop, and one is still legible on a phone.
-_WIDTH, _PLOT_HEIGHT, _LEGEND_ROW = 5.2, 3.3, 0.22
 
 
 def comparison_page(comparison: Comparison) -> str:
@@ -59,27 +57,22 @@ def comparison_page(comparison: Comparison) -> str:
         rate_charts=_rate_charts(results, styles) if lossy else [],
         accuracy_chart=lossy
         and facts["classifier"]
-        and _chart(len(styles) + 3, charts.draw_accuracy, results, styles),
+        and panel_uri(len(styles) + 3, charts.draw_accuracy, results, styles),
         looks=[_look(comparison, points, styles) for points in _close_looks(lossy, lead)],
     )
-
-
-def _chart(lines: int, draw: Callable[..., None], *arguments: Any) -> str:
-    height = _PLOT_HEIGHT + _LEGEND_ROW * math.ceil(lines / 2)
-    return chart_uri(height, draw, *arguments, width=_WIDTH)
 
 
 def _rate_charts(results: Sequence[Facts], styles: charts.Styles) -> list[tuple[str, str]]:
     """Each with its description. Gamma stands for the bands, or else the highest that there is."""
     lines, bands = len(styles) + 2, results[0]["science"]["bands"]
     drawn = [
-        (label, _chart(lines, charts.draw_rates, results, styles, key))
+        (label, panel_uri(lines, charts.draw_rates, results, styles, key))
         for key, label in charts.SCORE_LABELS.items()
     ]
     band = max((n for n, each in enumerate(bands) if each["low_hz"] <= 30), default=0)
     for key, label in (("power_error_db", "power"), ("coherence_error", "coherence")):
         if bands[band][key] is not None:
-            chart = _chart(lines, charts.draw_band, results, styles, band, key)
+            chart = panel_uri(lines, charts.draw_band, results, styles, band, key)
             drawn.insert(-1, (f"The error in {bands[band]['name']} {label}", chart))
     return drawn
 
@@ -126,15 +119,15 @@ def _look(comparison: Comparison, points: list[Point], styles: charts.Styles) ->
     moments = [*([each] for each in worst), *events]
     return {
         "results": results,
-        "tables": science_tables.tables(results),
+        "lines": list(science_tables.lines(results)),
         "moments": [
-            _chart(len(shown) + 1, charts.draw_snippet, comparison, shown, styles)
+            panel_uri(len(shown) + 1, charts.draw_snippet, comparison, shown, styles)
             for shown in moments
         ],
         "spectra": [
-            _chart(lines, charts.draw_spectra, comparison, points, styles, row) for row in (1, 2)
+            panel_uri(lines, charts.draw_spectra, comparison, points, styles, row) for row in (1, 2)
         ],
-        "channels": _chart(lines, charts.draw_channels, comparison, points, styles),
+        "channels": panel_uri(lines, charts.draw_channels, comparison, points, styles),
     }
 
 

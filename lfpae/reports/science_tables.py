@@ -1,21 +1,17 @@
 """The `science` of several results side by side, with what is unsafe marked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from lfpae.reports.science_text import power_error
 from lfpae.reports.tables import figure
 from lfpae.reports.text import Facts
 
-# Its text, and whether it is unsafe.
-Cell = tuple[str, bool]
 
-
-class Table(NamedTuple):
-    title: str
-    headings: list[str]
-    # A codec, its ratio, and its cells.
-    rows: list[tuple[str, str, list[Cell]]]
+class Line(NamedTuple):
+    label: str
+    # For each result: its text, and whether it is unsafe. A section's heading has none.
+    cells: list[tuple[str, bool]]
 
 
 def tally(science: Facts) -> str:
@@ -27,14 +23,16 @@ def _shown(value: float | None, style: str) -> str:
     return "–" if value is None else format(value, style).replace("-", "−")
 
 
-def _is_unsafe(result: Facts, analysis: str, band: str | None = None) -> bool:
-    wanted = {"analysis": analysis, "band": band, "safe": False}.items()
-    return any(wanted <= verdict.items() for verdict in result["science"]["verdicts"])
-
-
-def _smallest(band: Facts) -> str:
-    lost = band["smallest_event"] is None and band["event_kept"] is not None
-    return "none" if lost else figure(band["smallest_event"], 2)
+def _line(
+    label: str,
+    results: Sequence[Facts],
+    texts: Sequence[str],
+    analysis: str,
+    band: str | None = None,
+) -> Line:
+    unsafe = {"analysis": analysis, "band": band, "safe": False}.items()
+    marks = (any(unsafe <= each.items() for each in r["science"]["verdicts"]) for r in results)
+    return Line(label, list(zip(texts, marks, strict=True)))
 
 
 def _coherence(band: Facts) -> str:
@@ -42,61 +40,56 @@ def _coherence(band: Facts) -> str:
     return "–" if error is None else f"{band['decoded_coherence']:.2f} ({error:.2f})"
 
 
-def _other_cells(result: Facts) -> list[Cell]:
-    science = result["science"]
-    fault, decoding = science["worst_fault"], science["decoding"]
-    texts = {"coupling": _shown(science["coupling"]["error"], ".0%")}
-    for name, found in science["detectors"].items():
-        texts[name] = _shown(found and found["agreement"], ".0%")
-    texts["fault"] = "–"
-    if fault:
-        texts["fault"] = (
-            f"{_shown(fault['loss_db'], 'z.1f')} dB, {_shown(fault['extra_bytes'], '+z.0%')}"
-        )
-    if decoding:
-        texts["decoding"] = f"{decoding['accuracy']:.0%}, {decoding['outcome']}"
-    return [(text, _is_unsafe(result, analysis)) for analysis, text in texts.items()]
+def _smallest(band: Facts) -> str:
+    lost = band["smallest_event"] is None and band["event_kept"] is not None
+    return "none" if lost else figure(band["smallest_event"], 2)
 
 
-def tables(results: Sequence[Facts]) -> list[Table]:
-    first = results[0]["science"]
-    headings = [
-        f"{band['name']} {band['low_hz']:g}–{band['high_hz']:g} Hz".removeprefix("above 200 Hz ")
-        for band in first["bands"]
-    ]
+def _band_label(band: Facts, analysis: str) -> str:
+    if analysis == "coherence" and band["original_coherence"] is not None:
+        return f"{band['name']}, truly {band['original_coherence']:.2f}"
+    edges = f", {band['low_hz']:g}–{band['high_hz']:g} Hz"
+    return band["name"] + edges * (analysis == "power" and "Hz" not in band["name"])
 
-    def table(title: str, headings: list[str], cells: Callable[[Facts], list[Cell]]) -> Table:
-        return Table(title, headings, [(r["codec"], figure(r["ratio"]), cells(r)) for r in results])
 
-    def by_band(title: str, analysis: str, text: Callable[[Facts], str]) -> Table:
-        def cells(result: Facts) -> list[Cell]:
-            bands = result["science"]["bands"]
-            return [(text(band), _is_unsafe(result, analysis, band["name"])) for band in bands]
-
-        return table(title, headings, cells)
-
-    def sndr(result: Facts) -> list[Cell]:
-        return [(_shown(value, "z.1f"), False) for value in result["band_sndr_db"]]
-
-    coherence = by_band("Coherence between channels, and a pair's error", "coherence", _coherence)
-    truth = [(_shown(band["original_coherence"], ".2f"), False) for band in first["bands"]]
-    coherence.rows.insert(0, ("Original", "", truth))
-    found = {
-        name: f", {each['original']:,} events" if each else ""
-        for name, each in first["detectors"].items()
+def lines(results: Sequence[Facts]) -> Iterator[Line]:
+    sciences = [result["science"] for result in results]
+    first = sciences[0]
+    sections: dict[str, tuple[str, Callable[[Facts], str]]] = {
+        "power": ("Error in local power, dB", power_error),
+        "coherence": ("Coherence between channels (a pair's error)", _coherence),
+        "phase": ("Error in phase, degrees", lambda band: _shown(band["phase_error_deg"], ".0f")),
+        "bursts": (f"Smallest local event that survives, {first['unit']}", _smallest),
     }
-    others = [
-        "Error in theta-gamma coupling",
-        f"Agreement on line length{found['line_length']}",
-        f"Agreement on ripples{found['ripple']}",
-        "Failed electrode: the others' loss, and extra bytes",
-        *["Labels read"] * bool(first["decoding"]),
-    ]
-    return [
-        by_band("Error in local power, dB", "power", power_error),
-        coherence,
-        by_band("Error in phase, degrees", "phase", lambda b: _shown(b["phase_error_deg"], ".0f")),
-        by_band(f"Smallest local event that survives, {first['unit']}", "bursts", _smallest),
-        table("Coupling, detections and faults", others, _other_cells),
-        table("SNDR by band, dB, with the common signal", headings, sndr),
-    ]
+    for analysis, (title, text) in sections.items():
+        yield Line(title, [])
+        for number, band in enumerate(first["bands"]):
+            texts = [text(science["bands"][number]) for science in sciences]
+            yield _line(_band_label(band, analysis), results, texts, analysis, band["name"])
+    yield Line("Agreement of detected events", [])
+    for name, found in first["detectors"].items():
+        if found:
+            texts = [_shown(science["detectors"][name]["agreement"], ".0%") for science in sciences]
+            yield _line(
+                f"{name.replace('_', ' ')}, {found['original']:,} events", results, texts, name
+            )
+    yield Line("One failed electrode, at worst", [])
+    faults = [science["worst_fault"] or {} for science in sciences]
+    for label, key, style in (
+        ("others' loss, dB", "loss_db", "z.1f"),
+        ("bytes", "extra_bytes", "+z,.0%"),
+    ):
+        yield _line(label, results, [_shown(fault.get(key), style) for fault in faults], "fault")
+    yield Line("Other measures", [])
+    texts = [_shown(science["coupling"]["error"], ".0%") for science in sciences]
+    yield _line("error in theta-gamma coupling", results, texts, "coupling")
+    if first["decoding"]:
+        texts = [
+            f"{each['decoding']['accuracy']:.0%}, {each['decoding']['outcome']}"
+            for each in sciences
+        ]
+        yield _line("labels read", results, texts, "decoding")
+    yield Line("SNDR, dB, with the common signal", [])
+    for number, band in enumerate(first["bands"]):
+        texts = [_shown(result["band_sndr_db"][number], "z.1f") for result in results]
+        yield _line(band["name"], results, texts, "sndr")

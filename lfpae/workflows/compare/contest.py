@@ -12,14 +12,14 @@ import numpy as np
 from lfpae.codecs.base import EncodeOptions
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError, MissingLibraryError
-from lfpae.progress import log
+from lfpae.progress import log, quietly
 from lfpae.recordings.split import Split
 from lfpae.reports.answer import answer
 from lfpae.reports.comparison import QUOTED, Comparison, Point, advice, link_advice
 from lfpae.reports.text import Facts
 from lfpae.settings import Settings
 from lfpae.workflows.common.signal_facts import signal_facts
-from lfpae.workflows.compare.inputs import Parts, joined, quietly
+from lfpae.workflows.compare.inputs import Parts, joined
 from lfpae.workflows.compare.measure import Bench
 from lfpae.workflows.compare.rivals import Baseline, fit_baseline, link_ratio
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from lfpae.container.model_folder import Model
 from lfpae.errors import LfpaeError
-from lfpae.progress import log, progress_bar
+from lfpae.progress import log, progress_bar, quietly
 from lfpae.recordings.conditioning import is_broadband
 from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import Recording, Segment
@@ -127,13 +127,3 @@ def joined(recording: Recording) -> Recording:
     """With its trials end to end, as one segment."""
     info = replace(recording.info, labels=None, stacked=False)
     return replace(recording, segments=(_JoinedSegment(recording),), info=info)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Holds back notices, which a sweep would repeat at every point. Progress bars still show."""
-    log.addFilter(drop := lambda _: False)
-    try:
-        yield
-    finally:
-        log.removeFilter(drop)

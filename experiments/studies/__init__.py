@@ -1,1 +1,0 @@
-"""The studies of the two autoencoder papers, on any recording."""
