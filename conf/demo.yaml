@@ -9,6 +9,9 @@ synthetic:
   channels: 96
   fs_hz: 2000.0
 
+# Add four local events and a failing electrode to the test part.
+trouble: true
+
 # Kept short. `lfpae train` trains for longer, and scores higher.
 trainer:
   steps: 100
@@ -16,4 +19,4 @@ trainer:
 # Few, for speed, and none that needs an extra library. `lfpae compare` tries them all.
 comparison:
   codecs: [klt_dct, pca, group_mean]
-  ratios: [50, 400]
+  ratios: [200]

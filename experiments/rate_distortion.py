@@ -15,6 +15,7 @@ import lfpae
 from experiments.common import RECORDINGS, ROOT, RUNS, recorded_if_only_ours, save_results, trained
 from lfpae.reports.charts import add_legend, chart_style
 from lfpae.reports.comparison_charts import codec_styles, plot_rates
+from lfpae.workflows.study.schedules import schedule_settings
 
 ARRAYS = {
     "array65": "Microelectrode LFP: 65 channels, 250 Hz",
@@ -37,13 +38,18 @@ def our_models(array: str) -> list[lfpae.Model]:
     ]
 
 
+def ds_cae1_at_its_plateau(array: str) -> lfpae.Model:
+    settings = schedule_settings("plateau", None, "ds_cae1", {})
+    return trained(f"ds_cae1-plateau-{array}", RECORDINGS / f"{array}-train.npy", settings=settings)
+
+
 def measure(array: str, recorded: dict[str, Any] | None) -> dict[str, Any]:
     out = RUNS / f"compare-{array}{'-ours' if recorded else ''}"
     if not out.exists():
         test, train = (RECORDINGS / f"{array}-{part}.npy" for part in ("test", "train"))
         models, codecs = our_models(array), [] if recorded else None
         if not recorded:
-            models.append(trained(f"ds_cae1-{array}", train, model="ds_cae1"))
+            models.append(ds_cae1_at_its_plateau(array))
         lfpae.compare(test, models, out, train=train, ratios=RATIOS, codecs=codecs)
     facts = json.loads((out / "results.json").read_text(encoding="utf-8"))
     results = [{key: result[key] for key in KEYS} for result in facts["results"]]

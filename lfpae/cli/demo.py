@@ -14,9 +14,9 @@ def _rows(result: DemoResult) -> list[Row]:
 COMMAND = Command(
     usage="[out=DIR]",
     description="""\
-Train on a synthetic recording, compress and decompress its test part, print the scores, and
-compare the model with a few classical codecs on one HTML page. It takes the settings of train,
-but for init=.""",
+Train on a synthetic recording, then add local events and a failing electrode to its test part.
+Compress and decompress that, print the scores, and compare the model with a few classical codecs on
+one HTML page. It takes the settings of train, but for init=.""",
     paths=(0, 0),
     run=lambda given: demo(given.out, settings=given.overrides),
     rows=_rows,

@@ -119,7 +119,7 @@ def _look(comparison: Comparison, points: list[Point], styles: charts.Styles) ->
     moments = [*([each] for each in worst), *events]
     return {
         "results": results,
-        "lines": list(science_tables.lines(results)),
+        "sections": science_tables.sections(results),
         "moments": [
             panel_uri(len(shown) + 1, charts.draw_snippet, comparison, shown, styles)
             for shown in moments

@@ -1,17 +1,13 @@
 """The `science` of several results side by side, with what is unsafe marked."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 from lfpae.reports.science_text import power_error
 from lfpae.reports.tables import figure
 from lfpae.reports.text import Facts
 
-
-class Line(NamedTuple):
-    label: str
-    # For each result: its text, and whether it is unsafe. A section's heading has none.
-    cells: list[tuple[str, bool]]
+# A label, and for each result its text and whether it is unsafe.
+Line = tuple[str, list[tuple[str, bool]]]
 
 
 def tally(science: Facts) -> str:
@@ -32,7 +28,7 @@ def _line(
 ) -> Line:
     unsafe = {"analysis": analysis, "band": band, "safe": False}.items()
     marks = (any(unsafe <= each.items() for each in r["science"]["verdicts"]) for r in results)
-    return Line(label, list(zip(texts, marks, strict=True)))
+    return label, list(zip(texts, marks, strict=True))
 
 
 def _coherence(band: Facts) -> str:
@@ -52,44 +48,64 @@ def _band_label(band: Facts, analysis: str) -> str:
     return band["name"] + edges * (analysis == "power" and "Hz" not in band["name"])
 
 
-def lines(results: Sequence[Facts]) -> Iterator[Line]:
+def _by_band(results: Sequence[Facts], analysis: str, text: Callable[[Facts], str]) -> list[Line]:
+    each_band = zip(*(result["science"]["bands"] for result in results), strict=True)
+    return [
+        _line(
+            _band_label(bands[0], analysis),
+            results,
+            [*map(text, bands)],
+            analysis,
+            bands[0]["name"],
+        )
+        for bands in each_band
+    ]
+
+
+def _others(results: Sequence[Facts]) -> Iterator[Line]:
     sciences = [result["science"] for result in results]
-    first = sciences[0]
-    sections: dict[str, tuple[str, Callable[[Facts], str]]] = {
-        "power": ("Error in local power, dB", power_error),
-        "coherence": ("Coherence between channels (a pair's error)", _coherence),
-        "phase": ("Error in phase, degrees", lambda band: _shown(band["phase_error_deg"], ".0f")),
-        "bursts": (f"Smallest local event that survives, {first['unit']}", _smallest),
-    }
-    for analysis, (title, text) in sections.items():
-        yield Line(title, [])
-        for number, band in enumerate(first["bands"]):
-            texts = [text(science["bands"][number]) for science in sciences]
-            yield _line(_band_label(band, analysis), results, texts, analysis, band["name"])
-    yield Line("Agreement of detected events", [])
-    for name, found in first["detectors"].items():
-        if found:
-            texts = [_shown(science["detectors"][name]["agreement"], ".0%") for science in sciences]
-            yield _line(
-                f"{name.replace('_', ' ')}, {found['original']:,} events", results, texts, name
-            )
-    yield Line("One failed electrode, at worst", [])
-    faults = [science["worst_fault"] or {} for science in sciences]
-    for label, key, style in (
-        ("others' loss, dB", "loss_db", "z.1f"),
-        ("bytes", "extra_bytes", "+z,.0%"),
-    ):
-        yield _line(label, results, [_shown(fault.get(key), style) for fault in faults], "fault")
-    yield Line("Other measures", [])
     texts = [_shown(science["coupling"]["error"], ".0%") for science in sciences]
     yield _line("error in theta-gamma coupling", results, texts, "coupling")
-    if first["decoding"]:
-        texts = [
-            f"{each['decoding']['accuracy']:.0%}, {each['decoding']['outcome']}"
-            for each in sciences
-        ]
+    for name, found in sciences[0]["detectors"].items():
+        if found:
+            texts = [_shown(science["detectors"][name]["agreement"], ".0%") for science in sciences]
+            label = f"agreement on {found['original']:,} {name.replace('_', '-')} events"
+            yield _line(label, results, texts, name)
+    for label, key, limit, style in (
+        ("a failed electrode's cost, dB", "loss_db", "fault_db", "z.1f"),
+        ("and in bytes", "extra_bytes", "fault_bytes", "+z,.0%"),
+    ):
+        costs = [(science["worst_fault"] or {}).get(key) for science in sciences]
+        most = sciences[0]["thresholds"][limit]
+        yield label, [(_shown(cost, style), (cost or 0) > most) for cost in costs]
+    if sciences[0]["decoding"]:
+        texts = ["{accuracy:.0%}, {outcome}".format(**each["decoding"]) for each in sciences]
         yield _line("labels read", results, texts, "decoding")
-    yield Line("SNDR, dB, with the common signal", [])
-    for number, band in enumerate(first["bands"]):
-        texts = [_shown(result["band_sndr_db"][number], "z.1f") for result in results]
-        yield _line(band["name"], results, texts, "sndr")
+
+
+def sections(results: Sequence[Facts]) -> list[tuple[str, list[Line]]]:
+    """Each with its title. What was not measured is left out."""
+    first = results[0]["science"]
+    sndr = [
+        (band["name"], [(_shown(result["band_sndr_db"][n], "z.1f"), False) for result in results])
+        for n, band in enumerate(first["bands"])
+    ]
+    titled = {
+        "Error in local power, dB": _by_band(results, "power", power_error),
+        "Coherence between channels, and a pair's error": _by_band(
+            results, "coherence", _coherence
+        ),
+        "Error in phase, degrees": _by_band(
+            results, "phase", lambda band: _shown(band["phase_error_deg"], ".0f")
+        ),
+        f"Smallest local event that survives, {first['unit']}": _by_band(
+            results, "bursts", _smallest
+        ),
+        "Coupling, detections, faults and decoding": _others(results),
+        "SNDR by band, dB, with the common signal": sndr,
+    }
+    measured = (
+        (title, [line for line in lines if any(text != "–" for text, _ in line[1])])
+        for title, lines in titled.items()
+    )
+    return [(title, lines) for title, lines in measured if lines]

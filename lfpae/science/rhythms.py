@@ -15,7 +15,7 @@ Figures = dict[str, float | None]
 # With fewer channels, their mean is too much of each to be taken away.
 LEAST_FOR_REFERENCE = 4
 # Coherence from fewer frames is mostly bias, and is 1 from a single frame.
-_LEAST_FRAMES = 8
+_LEAST_FRAMES = 5
 _MOST_PAIRED = 64
 _MAINS_HZ, _MAINS_WIDTH_HZ = (50, 60), 1.5
 _PHASE_BAND_HZ, _AMPLITUDE_BAND_HZ = (4, 8), (30, 80)

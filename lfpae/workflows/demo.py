@@ -13,6 +13,7 @@ from lfpae.recordings.npy_writer import write_npy
 from lfpae.recordings.recording import Recording
 from lfpae.recordings.split import split_in_time
 from lfpae.recordings.synthetic import synthetic_recording
+from lfpae.recordings.synthetic_trouble import with_trouble
 from lfpae.reports.traces import draw_traces
 from lfpae.settings import Overrides, compose_settings
 from lfpae.workflows.common.inputs import open_source
@@ -26,7 +27,7 @@ from lfpae.workflows.train.unused_settings import warn_of_unused
 
 FILES = {
     "model": "the model folder",
-    "original.npy": "the synthetic test part, which training never saw",
+    "original.npy": "the synthetic test part, with events and a fault that training never saw",
     "compressed.lfpz": "that, compressed",
     "decoded.npy": "that, decompressed",
     "traces.png": "the best, median and worst channels, with their errors",
@@ -53,7 +54,7 @@ def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> D
     if chosen["quantize"]["method"] == "none":
         raise LfpaeError("The demo compresses, which a float model cannot. Leave out quantize=.")
     warn_of_unused(chosen, settings)
-    rivals = chosen.pop("comparison")
+    rivals, trouble = chosen.pop("comparison"), chosen.pop("trouble")
     # Checked now, so that a slip does not cost the training.
     baselines(rivals["codecs"])
     checked_ratios(rivals["ratios"])
@@ -61,7 +62,10 @@ def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> D
     recording = to_lfp(synthetic_recording(**chosen["synthetic"], seed=chosen["seed"]))
     with atomic_folder(path, chosen["overwrite"], _MARKER, _FORMAT.encode()) as folder:
         model = train_model([recording], folder / "model", chosen, checkpoints_beside=path).model
-        _save(split_in_time(recording, chosen["data"]["split"]).test, folder / "original.npy")
+        shares = chosen["data"]["split"]
+        if trouble:
+            recording = with_trouble(recording, split_in_time(recording, shares).test.samples)
+        _save(split_in_time(recording, shares).test, folder / "original.npy")
         compressed = compress(model, folder / "original.npy", folder / "compressed.lfpz")
         decompress(compressed.path, folder / "decoded.npy")
 
@@ -81,7 +85,7 @@ def demo(out: PathLike | None = None, *, settings: Overrides | None = None) -> D
         stored = {"format": _FORMAT, **test.to_json()}
         (folder / _MARKER).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
         # Without its path it goes by its design's name, and not by "model".
-        entrant, split = replace(model, path=None), {"data.split": chosen["data"]["split"]}
+        entrant, split = replace(model, path=None), {"data.split": shares}
         named = replace(recording, name="the demo", notes=())
         compare(named, entrant, folder / "comparison", **rivals, settings=split)
     return DemoResult(path, test)

@@ -78,7 +78,7 @@ def test_memory_is_what_the_export_states(compared, transform_model, tmp_path, m
 
 def test_baselines_are_tried_at_the_models_own_rate(compared):
     (own,) = (e["ratio"] for e in of(compared, "transform") if e["asked_ratio"] is None)
-    assert sorted(e["asked_ratio"] for e in of(compared, "pca")) == pytest.approx(
+    assert sorted(e["asked_ratio"] for e in of(compared, "pca"))[:2] == pytest.approx(
         [8, own], rel=1e-3
     )
 

@@ -36,6 +36,7 @@ _ANY_RATIO = 0.01
 
 # A sweep whose end is further than this from a budget gets another point; a lone one, than 2%.
 _REACH, _LONE_REACH, _PAST_THE_BUDGET = 1.15, 1.02, 1.05
+_MOST_NEIGHBOURS = 3
 # In search of a safe rate, each ratio is this many times lower than the last.
 _SAFE_RATE_STEP, _LOWEST_RATIO = 4, 3
 
@@ -107,15 +108,17 @@ class Contest:
         asked = [point for point in map(measure, ratios) if point and point.facts["ratio"]]
         if not asked or not (budgets := self._ratios()):
             return
-        reached = [point.facts["ratio"] for point in self._points if point.facts["codec"] == name]
-        reach = _REACH if len(reached) > 1 else _LONE_REACH
-        for point, sign, miss in (
-            (asked[-1], 1, budgets[-1] / max(reached)),
-            (asked[0], -1, min(reached) / budgets[0]),
-        ):
-            ratio = point.facts["asked_ratio"] * (miss * _PAST_THE_BUDGET) ** sign
-            if miss > reach and ratio > 1:
-                measure(float(f"{ratio:.3g}"))
+        for point, budget, sign in ((asked[-1], budgets[-1], 1), (asked[0], budgets[0], -1)):
+            ratio = point.facts["asked_ratio"]
+            # A fixed step's rate follows the ratio asked only loosely, so each try goes further.
+            for power in range(1, _MOST_NEIGHBOURS + 1):
+                reached = [p.facts["ratio"] for p in self._points if p.facts["codec"] == name]
+                miss = min((budget / each) ** sign for each in reached)
+                ratio *= (miss * _PAST_THE_BUDGET) ** (sign * power)
+                if miss <= (_REACH if len(reached) > 1 else _LONE_REACH) or ratio < 1:
+                    break
+                if not (found := measure(float(f"{ratio:.3g}"))) or found.facts["ratio"] in reached:
+                    break
 
     def seek_safe_rates(self) -> None:
         """Tries the recommended codec at lower and lower ratios, while it spoils anything."""
