@@ -1,20 +1,31 @@
 """klt_dct's distance from the yardstick: python -m experiments.klt_dct
 
+The yardstick is an independent, idealised transform coder that lies beside the recordings.
 Each codec is fitted on a -train file and scored on its -test file. The yardstick is run at the rate
 of the payloads that were written. `plain` leaves out what the yardstick does not have.
 """
 
+import json
+import subprocess
+import sys
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import lfpae
 from experiments.common import RECORDINGS, save_results, trained
-from experiments.learned_transform import ARRAYS, yardstick
+from experiments.learned_transform import ARRAYS
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
     "plain": {"model.balance": [0], "model.rounding": [0.4], "model.contexts": False},
 }
+
+
+def yardstick(array: str, test: Path, bits_per_sample: float) -> dict[str, float]:
+    script, train = RECORDINGS.parent / "yardstick.py", RECORDINGS / f"{array}-train.npy"
+    command = [sys.executable, script, "reference", train, test, str(bits_per_sample)]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
 def measure(array: str, ratio: int, variant: str) -> dict[str, Any]:

@@ -1,14 +1,14 @@
 """The learned transform's table and ablation: python -m experiments.learned_transform
 
 Each model is trained with default settings on a -train file and scored on its -test file. The rate
-counts every byte of an embed=false file but its header. The yardstick is an independent, idealised
-transform coder (KLT × DCT, static Laplace code lengths), run at the rate that we used.
+counts every byte of an embed=false file but its header. The rival is klt_dct, whose
+payloads alone are counted, interpolated to the rate that we used.
 """
 
 import json
-import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from experiments.common import RECORDINGS, save_results, trained, training_secon
 from lfpae.container.lfpz import LfpzReader
 
 ARRAYS = ("array65", "ecog64")
+RIVAL_RATIOS = (7, 9, 14, 18, 43, 50, 90, 110, 170, 200, 230, 360, 440)
 ABLATIONS = {
     "one spatial basis for all rows": {"model.max_bands": 1},
     "no predictor": {"model.predictor_share": 0.0},
@@ -30,10 +31,16 @@ ABLATIONS = {
 }
 
 
-def yardstick(array: str, test: Path, bits_per_sample: float) -> dict[str, float]:
-    script, train = RECORDINGS.parent / "yardstick.py", RECORDINGS / f"{array}-train.npy"
-    command = [sys.executable, script, "reference", train, test, str(bits_per_sample)]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+@cache
+def klt_dct_curve(array: str, part: str) -> np.ndarray:
+    """Log bits a sample, SNDR and local SNDR, by rising rate."""
+    points = []
+    for ratio in RIVAL_RATIOS:
+        train, test = (RECORDINGS / f"{array}-{each}.npy" for each in ("train", part))
+        model = trained(f"klt_dct-default-{array}-{ratio}", train, model="klt_dct", ratio=ratio)
+        facts = lfpae.evaluate(model, test).to_json()
+        points.append((np.log(facts["bits_per_sample"]), facts["sndr_db"], facts["local_sndr_db"]))
+    return np.array(sorted(points)).T
 
 
 def measure(
@@ -48,16 +55,17 @@ def measure(
         with LfpzReader(file) as reader:
             bits_per_sample = 8 * (reader.file_bytes - reader.header_bytes) / decoded.size
     scores, facts = lfpae.evaluate(model, test, ratio=held).scores, model.codec.describe()
-    rival = yardstick(array, test, bits_per_sample)
+    rates, *curves = klt_dct_curve(array, part)
+    rival_db, rival_local_db = (np.interp(np.log(bits_per_sample), rates, c) for c in curves)
     errors = (decoded.astype(float) - np.load(test)).reshape(-1, 100 * decoded.shape[-1])
     return {
         "recording": test.stem,
         "ratio": 16 / bits_per_sample,
         "sndr_db": scores.sndr_db,
         "local_sndr_db": scores.local_sndr_db,
-        "yardstick_sndr_db": rival["sndr_db"],
-        "yardstick_local_sndr_db": rival["local_sndr_db"],
-        "margin_db": scores.sndr_db - rival["sndr_db"],
+        "klt_dct_sndr_db": rival_db,
+        "klt_dct_local_sndr_db": rival_local_db,
+        "margin_db": scores.sndr_db - rival_db,
         "median_window_mse": float(np.median(np.square(errors).mean(1))),
         "parameter_bytes": facts["parameter_bytes"],
         "macs": facts["macs"],

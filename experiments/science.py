@@ -14,9 +14,12 @@ import numpy as np
 import lfpae
 from experiments.common import RECORDINGS, RUNS, save_results, trained
 from experiments.rate_distortion import ARRAYS, ds_cae1_at_its_plateau
+from lfpae.recordings.split import time_span
 
 RIVALS = ["klt_dct", "pca", "sz3"]
 BEFORE_RIPPLES_S = 3.2
+# klt_dct has a fixed step, so it takes many to come near to 10 and 50 in a seizure.
+EVENT_RATIOS = [10, 50, 65, 400, 550, 700]
 
 
 def compared(name: str, test: Any, models: list[lfpae.Model], **given: Any) -> list[dict[str, Any]]:
@@ -73,15 +76,17 @@ def mends() -> list[dict[str, Any]]:
 
 def events() -> dict[str, Any]:
     hfo = lfpae.open_recording(RECORDINGS / "hfo50.npy")
-    first = hfo.segments[0].read(0, int(BEFORE_RIPPLES_S * hfo.fs_hz))
+    cut = round(BEFORE_RIPPLES_S * hfo.fs_hz)
     cases = {
         "seizure76": (RECORDINGS / "seizure76-train.npy", RECORDINGS / "seizure76-test.npy"),
-        "hfo50": (lfpae.open_recording(first, fs=hfo.fs_hz, gain_uv=hfo.info.gain_uv), hfo),
+        "hfo50": (time_span(hfo, 0, cut), time_span(hfo, cut, hfo.samples)),
     }
     tables = {}
     for name, (train, test) in cases.items():
-        model = trained(f"transform-{name}-50", train, ratio=50)
-        results = compared(name, test, [model], train=train, codecs=["klt_dct"], ratios=[10, 50])
+        model = trained(f"science-{name}-model", train, ratio=50)
+        results = compared(
+            name, test, [model], train=train, codecs=["klt_dct"], ratios=EVENT_RATIOS
+        )
         tables[name] = [
             scores(result) | result["science"]["detectors"]
             for ratio in (50, 10)

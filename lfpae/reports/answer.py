@@ -8,8 +8,8 @@ from lfpae.reports.text import Facts
 
 # An offline codec is named first only if it is this much better than any that fits an implant.
 _OFFLINE_LEAD_DB = 3
-# Another model this near to the budget is taken to be at the same rate.
-_SAME_RATE = 1.1
+# Another codec is named as a mend only if it saves more bits than this.
+_WORTH_A_CHANGE = 1.1
 
 
 def answer(results: Sequence[Facts], advice: Facts) -> dict[str, Any] | None:
@@ -21,19 +21,25 @@ def answer(results: Sequence[Facts], advice: Facts) -> dict[str, Any] | None:
     index = _nearest_measured(results, pick)
     verdicts = results[index]["science"]["verdicts"]
     unsafe = [number for number, verdict in enumerate(verdicts) if verdict["safe"] is False]
-    mends: dict[int | None, list[Facts]] = {}
+    mends: dict[int, list[Facts]] = {}
     for number in unsafe:
-        mends.setdefault(_cheapest_mend(results, index, number), []).append(verdicts[number])
-    mends.pop(None, None)
+        if (at := _cheapest_mend(results, index, number)) is not None:
+            mends.setdefault(at, []).append(verdicts[number])
     return {
         "offer": pick,
         "result": index,
         "unsafe": [verdicts[number] for number in unsafe],
         "mends": [
-            {"result": at, "verdicts": mends[at]}
-            for at in sorted(mends, key=lambda at: results[at or 0]["bits_per_sample"])
+            {"result": at, "verdicts": mends[at], "spoils": _spoilt(verdicts, results[at])}
+            for at in sorted(mends, key=lambda at: results[at]["bits_per_sample"])
         ],
     }
+
+
+def _spoilt(verdicts: Sequence[Facts], other: Facts) -> list[Facts]:
+    """Those that are safe now, and would not be."""
+    pairs = zip(verdicts, other["science"]["verdicts"], strict=True)
+    return [then for now, then in pairs if now["safe"] and then["safe"] is False]
 
 
 def _lead_db(best: Facts, other: Facts) -> float:
@@ -53,26 +59,24 @@ def _nearest_measured(results: Sequence[Facts], offer: Facts) -> int:
 
 
 def _cheapest_mend(results: Sequence[Facts], index: int, number: int) -> int | None:
-    """Where a verdict turns safe: another model of the user's at this rate, the same codec at a
-    rate from which on it stays safe, or else an exact copy."""
+    """The fewest bits from which on a verdict is safe: with the same codec, with another model of
+    the user's, such as one with band weights, or with an exact copy."""
     pick = results[index]
 
-    def is_safe(result: Facts) -> bool:
-        return result["science"]["verdicts"][number]["safe"] is not False
-
     def mends(result: Facts) -> bool:
-        bits = result["bits_per_sample"]
-        if result["codec"] == pick["codec"]:
-            finer = (r for r in results if r["codec"] == pick["codec"])
-            finer = (r for r in finer if r["bits_per_sample"] >= bits)
-            return bits > pick["bits_per_sample"] and all(map(is_safe, finer))
-        rival = result["given"] and not result["unmet_limits"] and is_safe(result)
-        return result["science"]["exact"] or (
-            rival and bits <= _SAME_RATE * pick["bits_per_sample"]
+        if result["codec"] != pick["codec"]:
+            fits = set(result["unmet_limits"]) <= {"link_kbps"}
+            if not (fits and (result["given"] or result["science"]["exact"])):
+                return False
+        return all(
+            other["science"]["verdicts"][number]["safe"] is not False
+            for other in results
+            if other["codec"] == result["codec"]
+            and other["bits_per_sample"] >= result["bits_per_sample"]
         )
 
-    def cost(at: int) -> tuple[float, float]:
-        bits = max(results[at]["bits_per_sample"], _SAME_RATE * pick["bits_per_sample"])
-        return bits, -(results[at]["sndr_db"] or 0)
+    def cost(at: int) -> float:
+        bits = max(results[at]["bits_per_sample"], pick["bits_per_sample"])
+        return bits if results[at]["codec"] == pick["codec"] else _WORTH_A_CHANGE * bits
 
     return min((at for at, result in enumerate(results) if mends(result)), key=cost, default=None)

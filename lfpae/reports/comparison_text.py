@@ -82,7 +82,8 @@ def mend_lines(found: Facts, facts: Facts) -> list[tuple[str, str]]:
         rate = _rate(result, facts)
         if result["codec"] != found["offer"]["codec"]:
             rate = f"{'lossless ' * result['lossless']}{result['codec']} at {rate}"
-        lines.append((rate, named(mend["verdicts"], result["science"])))
+        mended, spoilt = (named(mend[key], result["science"]) for key in ("verdicts", "spoils"))
+        lines.append((rate, f"{mended}. But it spoils {spoilt}" if spoilt else mended))
     return lines
 
 
