@@ -4,11 +4,12 @@
 model:
   name: sz3
   family: sz3
-  window: 65535  # the longest is best; it is cut to 4 million values, and to a segment
+  window: 4096  # a longer one is cut to 4 million values
   remove_means: [true, false]  # each channel's, as in the training part
   layout: [by_sample, by_channel, flat]  # flat: one channel after another, in one dimension
   predictor: [interp_lorenzo, interp, lorenzo_reg]
 
 compare:
   by_ratio: true
+  variants: [[model.window=65535]]  # the longest is its best
   join_trials: true  # also try them end to end, which shares its tables among them

@@ -1,4 +1,4 @@
-# An analysis is safe within these.
+# An analysis is safe within these. The first four bound a mean over channels or pairs.
 power_db: 1.0 # the error in a channel's local power, in a band
 coherence: 0.05 # the error in a pair's magnitude-squared coherence, in a band
 phase_deg: 30.0 # the error in local phase, in a band; 90 is chance

@@ -8,8 +8,8 @@ from lfpae.reports.text import Facts
 
 # An offline codec is named first only if it is this much better than any that fits an implant.
 _OFFLINE_LEAD_DB = 3
-# Another codec is named as a mend only if it saves more bits than this.
-_WORTH_A_CHANGE = 1.1
+# Rates within this factor count as the same.
+_NEAR = 1.1
 
 
 def answer(results: Sequence[Facts], advice: Facts) -> dict[str, Any] | None:
@@ -27,6 +27,8 @@ def answer(results: Sequence[Facts], advice: Facts) -> dict[str, Any] | None:
             mends.setdefault(at, []).append(verdicts[number])
     return {
         "offer": pick,
+        "implantable": implantable,
+        "any": best,
         "result": index,
         "unsafe": [verdicts[number] for number in unsafe],
         "mends": [
@@ -49,13 +51,20 @@ def _lead_db(best: Facts, other: Facts) -> float:
 
 
 def _nearest_measured(results: Sequence[Facts], offer: Facts) -> int:
-    def distance(index: int) -> tuple[float, bool]:
-        result = results[index]
-        gap = abs(result["bits_per_sample"] - offer["bits_per_sample"])
-        return gap, result["variant"] != offer["variant"]
+    """A point with many more bits would flatter the budget, so one with fewer comes first."""
+
+    def distance(index: int) -> tuple[bool, float, bool]:
+        bits, wanted = results[index]["bits_per_sample"], offer["bits_per_sample"]
+        other = results[index]["variant"] != offer["variant"]
+        return bits > _NEAR * wanted, abs(bits - wanted), other
 
     own = (index for index, result in enumerate(results) if result["codec"] == offer["codec"])
     return min((index for index in own if not results[index]["unmet_limits"]), key=distance)
+
+
+def _passes(verdict: Facts) -> bool:
+    """A detector with next to no events passes. A tie in decoding shows nothing."""
+    return verdict["safe"] or (verdict["safe"] is None and verdict["analysis"] != "decoding")
 
 
 def _cheapest_mend(results: Sequence[Facts], index: int, number: int) -> int | None:
@@ -69,7 +78,7 @@ def _cheapest_mend(results: Sequence[Facts], index: int, number: int) -> int | N
             if not (fits and (result["given"] or result["science"]["exact"])):
                 return False
         return all(
-            other["science"]["verdicts"][number]["safe"] is not False
+            _passes(other["science"]["verdicts"][number])
             for other in results
             if other["codec"] == result["codec"]
             and other["bits_per_sample"] >= result["bits_per_sample"]
@@ -77,6 +86,6 @@ def _cheapest_mend(results: Sequence[Facts], index: int, number: int) -> int | N
 
     def cost(at: int) -> float:
         bits = max(results[at]["bits_per_sample"], pick["bits_per_sample"])
-        return bits if results[at]["codec"] == pick["codec"] else _WORTH_A_CHANGE * bits
+        return bits if results[at]["codec"] == pick["codec"] else _NEAR * bits
 
     return min((at for at, result in enumerate(results) if mends(result)), key=cost, default=None)

@@ -81,7 +81,10 @@ def mend_lines(found: Facts, facts: Facts) -> list[tuple[str, str]]:
         result = facts["results"][mend["result"]]
         rate = _rate(result, facts)
         if result["codec"] != found["offer"]["codec"]:
-            rate = f"{'lossless ' * result['lossless']}{result['codec']} at {rate}"
+            kinds = "lossless " * result["lossless"] + "offline " * (not result["implantable"])
+            rate = f"{kinds}{result['codec']} at {rate}"
+        if result["unmet_limits"]:
+            rate += f", beyond your {' and '.join(result['unmet_limits'])}"
         mended, spoilt = (named(mend[key], result["science"]) for key in ("verdicts", "spoils"))
         lines.append((rate, f"{mended}. But it spoils {spoilt}" if spoilt else mended))
     return lines

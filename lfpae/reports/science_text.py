@@ -36,7 +36,8 @@ def _by_analysis(verdicts: Sequence[Facts]) -> dict[str, list[str]]:
 
 
 def _bands(names: Sequence[str], science: Facts) -> str:
-    return "every band" if 1 < len(names) == len(science["bands"]) else ", ".join(names)
+    whole = 1 < len(names) == len(science["bands"]) and names[0] == "delta"
+    return "every band" if whole else ", ".join(names)
 
 
 def named(verdicts: Sequence[Facts], science: Facts) -> str:
@@ -50,13 +51,14 @@ def named(verdicts: Sequence[Facts], science: Facts) -> str:
 def threshold(analysis: str, science: Facts) -> str:
     limits, peak = science["thresholds"], f"{figure(science['event_peak'])} {science['unit']}"
     return {
-        "power": f"within {limits['power_db']:g} dB",
-        "coherence": f"within {limits['coherence']:g}",
-        "phase": f"within {limits['phase_deg']:g}°",
+        "power": f"within {limits['power_db']:g} dB on average",
+        "coherence": f"within {limits['coherence']:g} on average",
+        "phase": f"within {limits['phase_deg']:g}° on average",
         "coupling": f"within {limits['coupling']:.0%} of its strength",
         "bursts": f"a burst of {peak} comes back within {limits['event_error']:.0%}",
-        "fault": f"the others lose {limits['fault_db']:g} dB at most, "
-        f"for {limits['fault_bytes']:.0%} more bytes at most",
+        "fault": f"the others lose {limits['fault_db']:g} dB at most"
+        + f", for {limits['fault_bytes']:.0%} more bytes at most" * (not science["exact"]),
+        "decoding": "not worse, with 95% confidence",
     }.get(analysis, f"at least {limits['agreement']:.0%} of the events agree")
 
 
@@ -96,6 +98,8 @@ def _figures(analysis: str, bands: Sequence[str], science: Facts) -> str:
     if analysis == "fault":
         loss_db, extra = (science["worst_fault"][key] for key in ("loss_db", "extra_bytes"))
         return f"costs the others {loss_db:z.1f} dB, and takes {extra:z.0%} more bytes"
+    if analysis == "decoding":
+        return f"{-100 * science['decoding']['change']:.0f} points fewer of the labels are read"
     found = science["detectors"][analysis]
     return (
         f"{found['missed']:,} of {found['original']:,} events missed and {found['invented']:,} "
@@ -112,7 +116,6 @@ def findings(science: Facts, safe: bool) -> list[Finding]:
             threshold(name, science),
         )
         for name, bands in chosen.items()
-        if name != "decoding"
     ]
 
 

@@ -41,10 +41,11 @@ class Excerpt:
         return np.split(counts, np.cumsum(self.segment_samples)[:-1])
 
     def local_rms(self) -> float:
-        """Of the median channel, in µV, less the mean across channels."""
+        """Of the median channel, in µV, less the median across channels."""
         signal = self.counts * self.gains
         if len(self.gains) >= LEAST_FOR_REFERENCE:
-            signal -= signal.mean(axis=1, keepdims=True)
+            signal -= signal.mean(axis=0)
+            signal -= np.median(signal, axis=1, keepdims=True)
         return float(np.median(signal.std(axis=0)))
 
 

@@ -16,7 +16,9 @@ Figures = dict[str, float | None]
 LEAST_FOR_REFERENCE = 4
 # Coherence from fewer frames is mostly bias, and is 1 from a single frame.
 _LEAST_FRAMES = 5
-_MOST_PAIRED = 64
+_MOST_PAIRED, _MOST_PAIRED_BINS = 64, 128
+# A channel with this share of the channels squared, times the usual power, swamps their mean.
+_SWAMPING, _LEAST_SWAMPING = 0.02, 8
 _MAINS_HZ, _MAINS_WIDTH_HZ = (50, 60), 1.5
 _PHASE_BAND_HZ, _AMPLITUDE_BAND_HZ = (4, 8), (30, 80)
 # A band that a codec empties has lost 60 dB.
@@ -28,23 +30,34 @@ _ROUNDING = 1e-12
 class Rhythms:
     """Listens to the frames of `spectra`. In each array, index 0 is the original and 1 decoded."""
 
-    def __init__(self, spectra: SpectrumAccumulator, channels: int) -> None:
+    def __init__(self, spectra: SpectrumAccumulator, used: np.ndarray) -> None:
+        """Only the channels `used` count, in the reference too."""
         spectra.on_frames = self._add
         self._hz, self._frames = spectra.frequencies_hz, 0
+        self._used, channels = used, len(used)
         # Hum is kept well by every codec, and would pass for gamma.
         from_mains = (
             np.abs(self._hz - f * np.maximum(np.rint(self._hz / f), 1)) for f in _MAINS_HZ
         )
         self._clean = np.minimum(*from_mains) > _MAINS_WIDTH_HZ
+        self._bins = [np.arange(len(self._hz))[s][self._clean[s]] for s in spectra.bands.values()]
         self._paired = _paired_channels(channels)
+        # A wide band's coherence is taken at only some of its bins.
+        self._paired_bins = np.concatenate(
+            [
+                np.empty(0, int),
+                *(bins[:: len(bins) // _MOST_PAIRED_BINS + 1] for bins in self._bins),
+            ]
+        )
         self._power = np.zeros((2, len(self._hz), channels))
-        self._cross = np.zeros((2, len(self._hz), *[len(self._paired)] * 2), np.complex64)
+        self._cross = np.zeros((2, len(self._paired_bins), *[len(self._paired)] * 2), np.complex64)
         # The original's amplitude, and that times the error in phase.
         self._phase = np.zeros((2, len(self._hz), channels))
         self._vector, self._envelope = np.zeros((2, channels), complex), np.zeros((2, channels))
         self._common = 0.0
 
     def _add(self, frames: np.ndarray) -> None:
+        frames = frames[..., self._used] if len(self._used) < frames.shape[-1] else frames
         if frames.shape[-1] >= LEAST_FOR_REFERENCE:
             mean = frames.mean(axis=-1, keepdims=True)
             self._common += float(np.square(np.abs(mean[0])).sum())
@@ -52,7 +65,8 @@ class Rhythms:
         self._frames += frames.shape[1]
         amplitude = np.abs(frames)
         self._power += np.square(amplitude).sum(axis=1)
-        paired = np.ascontiguousarray(frames[..., self._paired].transpose(0, 2, 1, 3))
+        paired = frames[:, :, self._paired_bins][..., self._paired]
+        paired = np.ascontiguousarray(paired.transpose(0, 2, 1, 3))
         self._cross += paired.conj().swapaxes(2, 3) @ paired
         # From the error, so that an exact copy gives exactly 0.
         turn = (frames[1] - frames[0]) * frames[0].conj()
@@ -76,9 +90,21 @@ class Rhythms:
         total = self._power[0].sum(axis=0) + self._common
         return self._power[0, bins].sum(axis=0) > _ROUNDING * total
 
-    def band(self, share: slice) -> Figures:
+    def swamping(self) -> np.ndarray:
+        """The channels so loud that the reference would spread them into all others, where they
+        would hide the error."""
+        if (count := len(self._used)) < LEAST_FOR_REFERENCE or not self._bins:
+            return self._used[:0]
+        power = np.stack([self._power[0, bins].sum(axis=0) for bins in self._bins])
+        most = max(_SWAMPING * count**2, _LEAST_SWAMPING) * np.median(power, axis=1, keepdims=True)
+        loud = (power > most).any(axis=0)
+        return self._used[loud & (2 * loud.sum() < count)]
+
+    def bands(self) -> list[Figures]:
         """Means over channels, or over pairs of them."""
-        bins = np.arange(len(self._hz))[share][self._clean[share]]
+        return [self._band(bins) for bins in self._bins]
+
+    def _band(self, bins: np.ndarray) -> Figures:
         live = self._live(bins)
         before, after = self._power[:, bins][..., live].sum(axis=1)
         change_db = 10 * np.log10(np.maximum(after / before, _LEAST_POWER_SHARE))
@@ -98,7 +124,7 @@ class Rhythms:
         if self._frames < _LEAST_FRAMES or not len(bins):
             return np.empty((2, 0))
         first, second = np.nonzero(np.triu(np.outer(live, live), 1))
-        cross = self._cross[:, bins]
+        cross = self._cross[:, np.isin(self._paired_bins, bins)]
         scale = np.sqrt(np.einsum("sfcc->sfc", cross).real)
         products = np.maximum(scale[..., first] * scale[..., second], 1e-20)
         return np.square(np.abs(cross[..., first, second]) / products).mean(axis=1)

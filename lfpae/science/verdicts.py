@@ -7,6 +7,8 @@ from typing import Annotated, Any, TypedDict
 from lfpae.checks import Positive, Probability, not_negative
 from lfpae.schema import Checked
 
+# Fewer cannot show that detection is safe.
+_LEAST_EVENTS = 5
 Limit = Annotated[float, not_negative]
 
 
@@ -58,6 +60,8 @@ def verdicts(science: Mapping[str, Any], limits: Thresholds) -> Iterator[Verdict
     for name, found in science["detectors"].items():
         share = found and found["agreement"]
         safe = None if share is None else share >= limits.agreement
+        if safe and found["original"] < _LEAST_EVENTS and not science["exact"]:
+            safe = None
         yield Verdict(analysis=name, band=None, value=share, limit=limits.agreement, safe=safe)
     worst = science["worst_fault"]
     verdict = _at_most("fault", None, worst and worst["loss_db"], limits.fault_db)

@@ -98,7 +98,8 @@ def evaluate(
     if intervals is not None:
         result = replace(result, over_time=intervals.result())
     if survey and seen:
-        result = replace(result, science=survey.science(seen, loaded.codec, options))
+        found = survey.science(seen, loaded.codec, options, faults.perfect)
+        result = replace(result, science=found)
     if not was_trained_on(loaded, opened):
         return result
     # After scoring: a note from before would count among the bytes of the file's header.

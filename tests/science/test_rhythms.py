@@ -17,9 +17,9 @@ BETA, GAMMA = (13, 30), (30, 80)
 
 def measured(original, decoded):
     spectra = SpectrumAccumulator([len(original)], original.shape[1], FS)
-    rhythms = Rhythms(spectra, original.shape[1])
+    rhythms = Rhythms(spectra, np.arange(original.shape[1]))
     spectra.update(original, decoded)
-    return {band: rhythms.band(bins) for band, bins in spectra.bands.items()}, rhythms.coupling()
+    return dict(zip(spectra.bands, rhythms.bands(), strict=True)), rhythms.coupling()
 
 
 def noise(channels, seed=0):

@@ -10,6 +10,9 @@ import lfpae
 from lfpae.cli.main import main
 from lfpae.reports.answer import answer
 from lfpae.reports.comparison import advice
+from lfpae.science.verdicts import Thresholds
+from lfpae.settings import compose_settings
+from lfpae.workflows.common.science import Survey
 
 
 @pytest.fixture
@@ -36,6 +39,36 @@ def test_a_lossless_stream_reads_as_exact(transform_model, longer):
     assert science["exact"] and science["coupling"]["error"] == 0 and not unsafe(science)
     assert {cost["loss_db"] for cost in science["faults"].values()} == {0}
     assert {found["missed"] + found["invented"] for found in science["detectors"].values()} == {0}
+
+
+def test_a_noisy_or_dead_channel_does_not_hide_the_others_error(longer):
+    counts = next(longer.chunks(12_000))
+    dulled, broken = counts // 64 * 64, counts.copy()
+    broken[:, 2], broken[:, 5] = np.random.default_rng(0).normal(0, 3000, len(counts)), 0
+    dulled[:, [2, 5]] = broken[:, [2, 5]]
+    errors = []
+    for columns in (slice(None), [0, 1, 3, 4, 6, 7]):
+        limits = Thresholds.from_settings(compose_settings("evaluate")["thresholds"])
+        seen = Survey(lfpae.open_recording(broken[:, columns], fs=2000), limits, 0).observer()
+        seen.update(broken[:, columns], dulled[:, columns])
+        errors.append(seen.rhythms.bands()[-1]["power_error_db"])
+    assert errors[0] == pytest.approx(errors[1]) and errors[0] > 3
+
+
+def test_nothing_is_called_safe_that_did_not_cross_a_faulty_link(transform_model, longer):
+    lossy = {"link.packet_loss": 0.5}
+    science = lfpae.evaluate(transform_model, longer, science=True, settings=lossy).science
+    assert not any(
+        verdict["safe"]
+        for verdict in science["verdicts"]
+        if verdict["analysis"] in ("bursts", "fault")
+    )
+    assert ("phase", "delta") in unsafe(science)
+
+
+def test_lossless_codecs_alone_get_an_answer(no_page, synthetic_npy, tmp_path):
+    facts = lfpae.compare(synthetic_npy, [], tmp_path / "out", codecs=["zstd"]).facts
+    assert facts["answer"]["offer"]["exact"] and not facts["answer"]["unsafe"]
 
 
 def test_thresholds_decide_what_is_safe(transform_model, synthetic_npy, capsys):
@@ -71,7 +104,7 @@ def test_the_page_warns_before_it_plots_and_finds_a_safe_rate(
     shown = re.search(
         r'<div class="stop" >(.*?)<p class="rest soft">', page.partition("<img")[0], re.S
     )[1]
-    assert re.search(r"Coherence between channels</b>: [^<]*gamma.*?within 0.1\.", shown)
+    assert re.search(r"Coherence between channels</b>: [^<]*gamma.*?within 0.1 on", shown)
     mended = [verdict for mend in found["mends"] for verdict in mend["verdicts"]]
     assert len(mended) == len(found["unsafe"]) > 0
     for mend in found["mends"]:

@@ -88,6 +88,19 @@ def test_calibration_through_a_launcher(synthetic_npy, tmp_path):
     assert scores["dense_ae", "retrained"] > scores["dense_ae", "original"]
 
 
+def test_an_edited_recording_is_measured_again(tmp_path, monkeypatch, signal):
+    monkeypatch.setattr("lfpae.workflows.study.savolainen._WIDTHS", range(5, 6))
+    edited = signal.copy()
+    edited[-400:-100:2] = 0  # between the stretches that a fingerprint reads
+    first, second = (
+        lfpae.study(
+            "huffman", lfpae.open_recording(x, fs=1000), tmp_path / "out", overwrite=True
+        ).rows
+        for x in (signal, edited)
+    )
+    assert first[1]["measured"]["ratio"] > second[1]["measured"]["ratio"] > 1
+
+
 def test_event_rate_trades_bits_for_error(synthetic_npy, tmp_path):
     rows = [
         row["measured"] for row in lfpae.study("event_rate", synthetic_npy, tmp_path / "o").rows

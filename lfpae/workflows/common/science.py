@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lfpae.checks import listing
 from lfpae.codecs.base import Codec, EncodeOptions
 from lfpae.errors import LfpaeError
 from lfpae.metrics.classifier import decoding_facts, trials_read, usable_trials
@@ -17,7 +18,7 @@ from lfpae.science.bursts import Bursts
 from lfpae.science.detectors import DETECTORS, Detections, Detector, DetectorRun, agreement
 from lfpae.science.excerpt import Excerpt
 from lfpae.science.faults import fault_costs
-from lfpae.science.rhythms import Rhythms
+from lfpae.science.rhythms import Figures, Rhythms
 from lfpae.science.snippets import Snippets
 from lfpae.science.verdicts import Thresholds, verdicts
 
@@ -28,11 +29,15 @@ class Observer:
     """Watches a recording and what it decodes to, a chunk at a time."""
 
     def __init__(
-        self, recording: Recording, limits: Thresholds, events: dict[Detector, Detections]
+        self,
+        recording: Recording,
+        limits: Thresholds,
+        used: np.ndarray,
+        events: dict[Detector, Detections],
     ) -> None:
         lengths, info = [segment.samples for segment in recording.segments], recording.info
         self.spectra = SpectrumAccumulator(lengths, info.channels, info.fs_hz, bool(info.labels))
-        self.rhythms, self.snippets = Rhythms(self.spectra, info.channels), Snippets(info, events)
+        self.rhythms, self.snippets = Rhythms(self.spectra, used), Snippets(info, events)
         self.detectors = {
             detector: DetectorRun(detector, sum(lengths), info.fs_hz, limits.detector_sd)
             for detector in DETECTORS
@@ -59,10 +64,14 @@ class Survey:
         self._peak = limits.event_uv or float(f"{usual:.2g}")
         self.limits = replace(limits, event_uv=self._peak)
         # The original beside itself, which is also what any exact copy gives.
-        self.original = Observer(recording, limits, {})
-        for counts in unrounded(recording).chunks(self.original.spectra.stretch):
-            self.original.update(counts, counts)
+        self._used = np.arange(recording.channels)
+        self.original = self._observed_original()
         self.spectra = self.original.spectra.result()
+        flat = np.flatnonzero(~self.spectra.density[0].any(axis=0))
+        self._left_out = np.union1d(flat, self.original.rhythms.swamping())
+        if 0 < len(self._left_out) < recording.channels:
+            self._used = np.delete(self._used, self._left_out)
+            self.original = self._observed_original()
         self._events = {name: run.result() for name, run in self.original.detectors.items()}
         frame = self.original.spectra.frame
         self._bursts = Bursts(self._excerpt, list(self.spectra.bands), frame, seed)
@@ -71,28 +80,55 @@ class Survey:
         self.labels = [labels[index] for index in self._trials]
         self.trials_read = self._read(self.spectra) if self.labels else None
 
-    def observer(self) -> Observer:
-        return Observer(self._recording, self.limits, self._events)
+    def _observed_original(self) -> Observer:
+        seen = Observer(self._recording, self.limits, self._used, {})
+        for counts in unrounded(self._recording).chunks(seen.spectra.stretch):
+            seen.update(counts, counts)
+        return seen
 
-    def science(self, seen: Observer, codec: Codec, options: EncodeOptions) -> dict[str, Any]:
-        """`seen` has watched the whole recording go through this codec."""
-        notes, bursts, faults = [], [], {}
-        try:
-            round_trip = partial(self._round_trip, codec, options)
+    def observer(self) -> Observer:
+        return Observer(self._recording, self.limits, self._used, self._events)
+
+    def _under_trouble(
+        self, codec: Codec, options: EncodeOptions
+    ) -> tuple[list[Figures], dict[str, dict[str, float]]]:
+        """Each band's bursts, and each fault's cost."""
+        round_trip = partial(self._round_trip, codec, options)
+        clean = round_trip(self._excerpt.counts)
+        bursts = self._bursts.measure(round_trip, clean[0], self._peak, self.limits.event_error)
+        if (held := self._with_rate_held(codec, options, clean[1])) != options:
+            round_trip = partial(self._round_trip, codec, held)
             clean = round_trip(self._excerpt.counts)
-            bursts = self._bursts.measure(round_trip, clean[0], self._peak, self.limits.event_error)
-            if (held := self._with_rate_held(codec, options, clean[1])) != options:
-                round_trip = partial(self._round_trip, codec, held)
-                clean = round_trip(self._excerpt.counts)
-            faults = fault_costs(self._excerpt, round_trip, clean, self._seed)
+        return bursts, fault_costs(self._excerpt, round_trip, clean, self._seed)
+
+    def _notes(self) -> list[str]:
+        info, starts = self._recording.info, [low for low, _ in self.spectra.bands]
+        short = [
+            name for low, name in BAND_NAMES.items() if low < info.fs_hz / 2 and low not in starts
+        ]
+        names = listing(info.channel_names[channel] for channel in self._left_out)
+        return [
+            *[f"The segments are too short to resolve {', '.join(short)}."] * bool(short),
+            *[f"Rhythms leave out flat and very loud channels: {names}."] * bool(names),
+        ]
+
+    def science(
+        self, seen: Observer, codec: Codec, options: EncodeOptions, perfect_link: bool = True
+    ) -> dict[str, Any]:
+        """`seen` has watched the whole recording go through this codec."""
+        notes, bursts, faults = self._notes(), list[Figures](), dict[str, dict[str, float]]()
+        try:
+            if perfect_link:
+                bursts, faults = self._under_trouble(codec, options)
+            else:
+                notes.append("Bursts and faults are not simulated over a faulty link.")
         except LfpaeError as error:
             notes.append(f"The codec refused the added trouble: {error}")
         bursts = bursts or [{"event_kept": None, "smallest_event": None}] * len(self.spectra.bands)
+        figures = zip(self.spectra.bands, seen.rhythms.bands(), bursts, strict=True)
         bands = [
-            {"name": BAND_NAMES[int(low)], "low_hz": low, "high_hz": high}
-            | seen.rhythms.band(bins)
-            | burst
-            for ((low, high), bins), burst in zip(self.spectra.bands.items(), bursts, strict=True)
+            {"name": BAND_NAMES[int(low)], "low_hz": low, "high_hz": high, **rhythms, **burst}
+            for (low, high), rhythms, burst in figures
         ]
         found = {
             each: agreement(self._events[each], run.result())

@@ -133,6 +133,9 @@ class Contest:
                 return
             if (point := self._sweeps[name](float(f"{ratio:.2g}"))) is None:
                 return
+            if point.facts["ratio"] > 2 * ratio:  # A cap holds it back.
+                self._points.remove(point)
+                return
             finest = point.facts
 
     def _opening_ratio(self) -> float | None:
@@ -146,7 +149,12 @@ class Contest:
         limits = self.bench.limits
         if limits.link:
             return answer(results, link_advice(results, limits.link_kbps, limits.latency_ms))
-        return answer(results, advice(results, 16 / (self._opening_ratio() or _ANY_RATIO)))
+        return answer(results, advice(results, 16 / (self._answer_ratio() or _ANY_RATIO)))
+
+    def _answer_ratio(self) -> float | None:
+        """None on a link, or where nothing aims at a ratio."""
+        aims = (self._sweeps or self._own_ratios) and not self.bench.limits.link
+        return self._opening_ratio() if aims else None
 
     def _ratios_for(self, rival: Baseline, split: Split) -> list[float]:
         ratios, most = self._ratios(), rival.most_points
@@ -174,7 +182,8 @@ class Contest:
         for own in self._own_ratios:
             if not _is_near(own, owns, _SAME_OWN_RATIO):
                 owns.append(float(f"{own:.4g}"))
-        return sorted([*owns, *(r for r in self._asked if not _is_near(r, owns, _SAME_RATIO))])
+        near = _SAME_RATIO if len(self._asked) > 1 else _SAME_OWN_RATIO
+        return sorted([*owns, *(r for r in self._asked if not _is_near(r, owns, near))])
 
     def _try(
         self, identity: dict[str, Any], measure: Callable[[dict[str, Any]], Point]
@@ -224,7 +233,7 @@ class Contest:
             "limits": vars(limits),
             "thresholds": vars(bench.survey.limits),
             "answer": self._answer(results),
-            "answer_ratio": None if limits.link else self._opening_ratio(),
+            "answer_ratio": self._answer_ratio(),
             "advice": [entry | {"answer": answer(results, entry)} for entry in advised],
             "link": limits.link and link_advice(results, limits.link_kbps, limits.latency_ms),
             "bands_hz": [list(band) for band in spectra.bands],

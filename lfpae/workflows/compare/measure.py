@@ -49,8 +49,11 @@ class Bench:
     ) -> Point:
         """With `join`, the codec takes the trials end to end."""
         codec, test = model.codec, joined(self.test) if join else self.test
-        if codec.controls_rate:
-            options = replace(options, max_packet_bytes=self.limits.max_packet_bytes)
+        if codec.controls_rate and (cap := self.limits.max_packet_bytes):
+            options = replace(options, max_packet_bytes=cap)
+            identity = identity | {
+                "variant": f"{identity['variant']} max_packet_bytes={cap}".strip()
+            }
         options = options_for(options, codec, test)
         # A lossless codec is checked below to give the original, which has been observed.
         seen = self.survey.original if codec.lossless else self.survey.observer()

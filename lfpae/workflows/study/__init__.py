@@ -39,6 +39,10 @@ class _Checked:
     seeds: Count
     pruned_percents: Choices[Literal[0, 25, 50, 75]]
 
+    def __post_init__(self) -> None:
+        if self.schedule == "paper" and self.steps is not None:
+            raise LfpaeError("schedule=paper counts epochs. Give trainer.epochs=, not steps=.")
+
 
 @dataclass(frozen=True)
 class StudyResult:
@@ -91,7 +95,7 @@ def study(
         refuse_overwriting_input(folder.path, paths_among(*given, behaviour))
     launcher, opened = Launcher(for_launcher, folder.path / "logs"), Opened(inputs)
     facts = subject(design, opened)
-    planned = plan(design, opened, folder, facts["inputs_hash"])
+    planned = plan(design, opened, folder, facts["data_hash"])
     facts["identity"] = digest([each.key for each in planned])
     if out is None:
         return StudyResult(None, facts | _estimate([each.job for each in planned], 0))
@@ -104,7 +108,7 @@ def study(
         folder.record(planned[number].key, {})  # forgets an earlier error
     try:
         if pending:
-            task = Task(design, inputs, folder, facts["inputs_hash"], pending)
+            task = Task(design, inputs, folder, facts["data_hash"], pending)
             launcher.launch(task, len(pending))
     except Exception as error:  # a worker was killed, or ran out of time
         cause = str(error).strip().partition("\n")[0]

@@ -2,10 +2,13 @@
 
 import time
 import traceback
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from hashlib import sha256
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from lfpae.errors import LfpaeError
 from lfpae.progress import log, quietly
@@ -14,6 +17,8 @@ from lfpae.workflows.common.provenance import fingerprint
 from lfpae.workflows.study.design import Job, Study
 from lfpae.workflows.study.folder import FORMAT, StudyFolder
 from lfpae.workflows.study.runs import Inputs, Opened, Runs, digest
+
+_CHUNK_SAMPLES = 1 << 14
 
 
 class Planned(NamedTuple):
@@ -29,46 +34,44 @@ def described(design: Study) -> dict[str, Any]:
 
 def subject(design: Study, opened: Opened) -> dict[str, Any]:
     """The study, and what it is of."""
-    inputs = opened.inputs
+    arrays: Iterable[np.ndarray | None]
     if design.of_spikes:
         counts, broadband = opened.spikes.counts, opened.spikes.broadband
-        arrays = (
-            counts.values,
-            counts.velocity,
-            counts.position,
-            counts.direction_rad,
-            counts.segment_bins,
-        )
-        names = [opened.spikes.name]
-        hashes = [sha256(array.tobytes()).hexdigest() for array in arrays if array is not None]
-        hashes.append(str(counts.bin_ms))
-        recordings = [broadband] if broadband else []
+        names, recordings = [opened.spikes.name], [broadband] if broadband else []
+        arrays = [np.array(counts.bin_ms), counts.values, counts.segment_bins]
+        arrays = [*arrays, counts.velocity, counts.position, counts.direction_rad]
     else:
         recordings = opened.recordings
         names = [each.name for each in recordings]
-        hashes = [digest([fingerprint(each), each.info.gain_uv]) for each in recordings]
-    heeded = {key: inputs.settings[key] for key in ("schedule", "steps") if design.trains}
-    draws = None if design.trains else inputs.settings["seeds"]
+        arrays = (counts for each in recordings for counts in each.chunks(_CHUNK_SAMPLES))
+    # Of every sample, so that a recording that has been cleaned since is not taken for the same.
+    hashed = sha256(repr([(fingerprint(each), each.info.gain_uv) for each in recordings]).encode())
+    for array in arrays:
+        hashed.update(b"" if array is None else array.tobytes())
     return {
         "format": FORMAT,
         "study": described(design),
         "recordings": names,
         "synthetic": any(each.info.synthetic for each in recordings),
-        "settings": heeded
-        | {"seeds": inputs.settings["seeds"], "trainer": list(inputs.trainer_lines)},
-        "inputs_hash": digest(
-            [hashes, heeded, draws, inputs.settings["data"], inputs.trainer_lines]
-        ),
+        "settings": _heeded(design, opened.inputs) | {"seeds": opened.inputs.settings["seeds"]},
+        "data_hash": hashed.hexdigest()[:32],
         "chart": design.chart and list(design.chart),
     }
 
 
-def plan(design: Study, opened: Opened, folder: StudyFolder, inputs_hash: str) -> list[Planned]:
+def _heeded(design: Study, inputs: Inputs) -> dict[str, Any]:
+    """The settings that change what a job gives."""
+    keys = ("schedule", "steps", "data") if design.trains else ("seeds", "data")
+    return {key: inputs.settings[key] for key in keys} | {"trainer": list(inputs.trainer_lines)}
+
+
+def plan(design: Study, opened: Opened, folder: StudyFolder, data_hash: str) -> list[Planned]:
     seeds = range(opened.inputs.settings["seeds"]) if design.trains else [None]
+    shared = design.name, data_hash, _heeded(design, opened.inputs)
     return [
-        Planned(job, seed, digest([design.name, job.name, seed, inputs_hash]))
+        Planned(job, seed, digest([job.name, seed, shared]))
         for seed in seeds
-        for job in design.jobs(Runs(opened, folder.path, seed or 0))
+        for job in design.jobs(Runs(opened, folder.path, data_hash, seed or 0))
     ]
 
 
@@ -79,13 +82,13 @@ class Task:
     design: Study
     inputs: Inputs
     folder: StudyFolder
-    inputs_hash: str
+    data_hash: str
     pending: list[int]
 
     @cached_property
     def _planned(self) -> list[Planned]:
         with quietly():
-            return plan(self.design, Opened(self.inputs), self.folder, self.inputs_hash)
+            return plan(self.design, Opened(self.inputs), self.folder, self.data_hash)
 
     def __call__(self, number: int) -> None:
         job, seed, key = self._planned[self.pending[number]]

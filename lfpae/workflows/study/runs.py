@@ -66,6 +66,7 @@ class Opened:
 class Runs:
     opened: Opened
     folder: Path
+    data_hash: str
     seed: int = 0
 
     @property
@@ -101,7 +102,12 @@ class Runs:
         self, settings: Settings, recordings: list[Recording], init: Model | None = None
     ) -> Model:
         name = digest(
-            [recipe_of(settings), [*map(fingerprint, recordings)], init and init.fingerprint]
+            [
+                self.data_hash,
+                recipe_of(settings),
+                [*map(fingerprint, recordings)],
+                init and init.fingerprint,
+            ]
         )
         out = self.folder / "models" / f"{settings['model']['name']}-{name}"
         if not out.exists():
@@ -112,7 +118,7 @@ class Runs:
     def calibrated(self, model: Model, recording: Recording) -> Model:
         caps = [line for line in self.opened.inputs.trainer_lines if "max_steps=" in line]
         lines = [*self._shared(), *caps]
-        name = digest([model.manifest["files"], fingerprint(recording), lines])
+        name = digest([self.data_hash, model.manifest["files"], fingerprint(recording), lines])
         if not (out := self.folder / "models" / f"calibrated-{name}").exists():
             calibrate(model, recording, out, settings=lines)
         return load_model(out)

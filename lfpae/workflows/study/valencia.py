@@ -62,7 +62,9 @@ def _alpha(runs: Runs) -> Iterator[Job]:
                 "alpha": factor,
                 "design": "with our additions" if additions else "as published",
             }
-            quoted = {"encoder_parameters": {1: 776, 12: 72}[factor]} if not additions else {}
+            quoted = (
+                {"parameters_at_96_channels": {1: 776, 12: 72}[factor]} if not additions else {}
+            )
             yield runs.job(case, "dense_ae_sstd", changes | {"model.alpha": factor}, dict(quoted))
 
 
@@ -96,14 +98,18 @@ def _calibration(runs: Runs) -> Iterator[Job]:
 
     def work(name: str) -> list[Row]:
         rows, original = [], runs.train(settings := runs.network(name, {}), [first])
-        for recording in later:
+        for number, recording in enumerate(later, 1):
             models = {
                 "original": original,
                 "calibrated": runs.calibrated(original, recording),
                 "retrained": runs.train(settings, [recording]),
             }
             for state, model in models.items():
-                case = {"model": name, "new_recording": recording.name, "decoder": state}
+                case = {
+                    "model": name,
+                    "new_recording": f"{number}: {recording.name}",
+                    "decoder": state,
+                }
                 known = (name, state) == ("dense_ae", "original")
                 quoted = {"lowest_sndr_db": 5.26, "highest_sndr_db": 22.93} if known else {}
                 rows.append(Row(case, runs.scores(model, recording), quoted))
