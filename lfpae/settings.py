@@ -7,7 +7,8 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import reduce
+from copy import deepcopy
+from functools import lru_cache, reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any
@@ -183,6 +184,14 @@ def own_hydra() -> Iterator[None]:
 
 
 def _compose(command: str, lines: list[str]) -> Settings:
+    """Hydra is slow, so what cannot change is remembered: a user's files and environment can."""
+    if _USER_FOLDERS.get() or any("${" in line for line in lines):
+        return _composed.__wrapped__(command, tuple(lines))
+    return deepcopy(_composed(command, tuple(lines)))
+
+
+@lru_cache
+def _composed(command: str, lines: tuple[str, ...]) -> Settings:
     from hydra import compose
     from hydra.errors import HydraException
     from omegaconf import OmegaConf
@@ -191,7 +200,7 @@ def _compose(command: str, lines: list[str]) -> Settings:
 
     try:
         settings: Any = OmegaConf.to_container(
-            compose(command, _with_search_path(lines)), resolve=True
+            compose(command, _with_search_path(list(lines))), resolve=True
         )
     except (YAMLError, UnicodeDecodeError) as error:
         raise LfpaeError(f"A config is not valid YAML: {' '.join(str(error).split())}") from error

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -72,6 +71,5 @@ def link_ratio(name: str, link_kbps: float | None, recording: Recording) -> floa
     return for_the_fit(_settings(name, ()) | {"link_kbps": link_kbps}, recording)["ratio"]
 
 
-@lru_cache(maxsize=1)  # Composing takes longer than some fits, and a sweep repeats it.
 def _settings(name: str, overrides: tuple[str, ...]) -> Settings:
     return compose_settings("train", [f"model={name}", *overrides])
