@@ -14,3 +14,4 @@ model:
 
 compare:
   by_ratio: true
+  most_points: 4  # each is slow

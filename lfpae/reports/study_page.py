@@ -19,9 +19,9 @@ def study_page(facts: Facts) -> str:
     rows, charts = facts["rows"], []
     if rows and facts["chart"]:
         lines = {_label(row, facts["chart"][0]) for row in rows}
-        charts.append(panel_uri(len(lines), draw_results, rows, *facts["chart"]))
+        charts.append(panel_uri(2 * len(lines), draw_results, rows, *facts["chart"]))
     if any(len(row["curve"]) > 1 for row in rows):
-        charts.append(panel_uri(len(text.by_case(rows)), draw_curves, rows))
+        charts.append(panel_uri(2 * len(text.by_case(rows)), draw_curves, rows))
     return render_page(
         "study.html",
         {"heading": text.heading},
@@ -57,7 +57,7 @@ def draw_results(figure: Figure, rows: Sequence[Facts], x: str, y: str) -> None:
         log_x(axes, (1,) if max(places) > 1000 * min(places) else (1, 2, 5))
         axes.set_xlim(min(places) / 1.3, max(places) * 1.3)
     axes.set(xlabel=text.heading(x), ylabel=text.heading(y), title="Measured")
-    add_legend(figure, 2)
+    add_legend(figure, columns=1)
 
 
 def draw_curves(figure: Figure, rows: Sequence[Facts]) -> None:
@@ -66,4 +66,4 @@ def draw_curves(figure: Figure, rows: Sequence[Facts]) -> None:
         for row in filter(lambda row: row["curve"], own):
             axes.plot(*np.array(row["curve"]).T, color=colour, linewidth=1, label=_label(row))
     axes.set(xlabel="Steps, of all stages", ylabel="Validation SNDR (dB)", title="Learning curves")
-    add_legend(figure, 2)
+    add_legend(figure, columns=1)

@@ -10,7 +10,7 @@ from lfpae.science.excerpt import Excerpt, RoundTrip, saturated
 _CYCLES, _LEAST_S = 5, 0.1
 # The search runs from one count to this many times the first size, and halves that range so often.
 _MOST_FACTOR, _BISECTIONS = 32, 5
-_MOST_COUNTS = 16_000
+_MOST_COUNTS, _LEAST_FRAMES = 16_000, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ class Bursts:
             for length, end in zip(lengths, np.cumsum(lengths), strict=True)
             for offset in range(0, length - frame + 1, frame)
         ]
+        self._search_stop = next(iter(starts[max(len(starts) // 2, _LEAST_FRAMES) :]), None)
         self._bursts = []
         for band, (low, high) in enumerate(bands_hz):
             for start in starts:
@@ -63,7 +64,8 @@ class Bursts:
         largest = max(min(_MOST_FACTOR * peak, _MOST_COUNTS * count), peak)
         survived = np.full(self._bands, np.inf)
         for number in range(1 + _BISECTIONS):
-            signal = self._with_bursts(peaks)
+            # For speed, the bisections take only the first half.
+            signal = self._with_bursts(peaks)[: self._search_stop if number else None]
             error = np.subtract(round_trip(signal)[0], signal, dtype=np.float32)
             if not number:
                 own = error - np.subtract(clean, self._excerpt.counts, dtype=np.float32)
@@ -91,7 +93,7 @@ class Bursts:
     def _shares(self, error: np.ndarray, peaks: np.ndarray) -> list[np.ndarray]:
         """By band: the error along each burst, and across it, over the burst's size."""
         shares: list[list[np.ndarray]] = [[] for _ in peaks]
-        for burst in self._bursts:
+        for burst in (each for each in self._bursts if each.place[0].stop <= len(error)):
             along = burst.wave.conj() @ error[burst.place] * self._excerpt.gains[burst.place[1]]
             shares[burst.band].append(
                 along / (peaks[burst.band] * np.square(burst.wave.real).sum())
