@@ -10,4 +10,5 @@ model:
 
 compare:
   by_ratio: true
+  variants: [[]]
   most_points: 4  # each is slow

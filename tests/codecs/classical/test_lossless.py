@@ -175,7 +175,7 @@ def test_refusals(monkeypatch):
 def test_tuning_keeps_the_smallest():
     result = fitted("zstd")
     best = min(result.report["trials"], key=lambda trial: trial["bits_per_sample"])
-    assert len(result.report["trials"]) == 12
+    assert len(result.report["trials"]) == 18
     assert result.codec.options.items() <= best.items()
 
 
