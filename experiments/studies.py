@@ -50,7 +50,7 @@ def run(name: str, path: Path, settings: dict[str, Any], second: Path | None) ->
 def draw(rows: list[Any]) -> None:
     with chart_style():
         draw_curves(figure := Figure(figsize=(8, 4.2), layout="constrained"), rows)
-        figure.axes[0].set_title("DS-CAE1 on ecog64, three seeds each: measured on real data")
+        figure.axes[0].set_title("DS-CAE1 on ecog64, a line for each seed: measured on real data")
         figure.savefig(ROOT / "docs" / "learning-curves.png", dpi=110)
 
 
