@@ -13,9 +13,9 @@ from lfpae.reports.text import Facts
 from lfpae.science.snippets import Snippet
 
 # Rate control is this exact, so a point that is no further over a budget counts as within it.
-_BUDGET_SLACK = 1.02
+BUDGET_SLACK = 1.02
 # A sweep's last point may overshoot its ratio. Its line is carried on by this factor at most.
-_EXTRAPOLATION = 1.15
+EXTRAPOLATION = 1.15
 _INTERPOLATED = ("sndr_db", "local_sndr_db", "bits_per_sample", "link_bits_per_second")
 
 _VALENCIA = "Valencia, Mercier and Alimohammad, IEEE TBioCAS 2024, table I"
@@ -129,7 +129,7 @@ def _offers(results: Sequence[Facts], budget: float) -> Iterator[dict[str, Any]]
         rates = low["bits_per_sample"], high["bits_per_sample"]
         known = None not in (low["sndr_db"], high["sndr_db"])
         known = known and 0 < rates[0] < rates[1] and low["settings"] == high["settings"]
-        if known and low is results[0] and _BUDGET_SLACK < rates[0] / budget <= _EXTRAPOLATION:
+        if known and low is results[0] and BUDGET_SLACK < rates[0] / budget <= EXTRAPOLATION:
             yield _between(low, high, budget)
         elif known and rates[0] < budget < rates[1]:
             bridged = True
@@ -139,7 +139,7 @@ def _offers(results: Sequence[Facts], budget: float) -> Iterator[dict[str, Any]]
                 yield _offer(high)
                 continue
             yield _between(low, high, budget)
-    limit = budget * (1 if bridged else _BUDGET_SLACK)
+    limit = budget * (1 if bridged else BUDGET_SLACK)
     yield from (_offer(result) for result in results if result["bits_per_sample"] <= limit)
 
 

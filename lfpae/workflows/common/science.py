@@ -63,8 +63,8 @@ class Survey:
         usual = max(_EVENT_OVER_RMS * self._excerpt.local_rms(), np.median(self._excerpt.gains))
         self._peak = limits.event_uv or float(f"{usual:.2g}")
         self.limits = replace(limits, event_uv=self._peak)
-        # The original beside itself, which is also what any exact copy gives.
         self._used = np.arange(recording.channels)
+        # The original beside itself, which is also what any exact copy gives.
         self.original = self._observed_original()
         self.spectra = self.original.spectra.result()
         flat = np.flatnonzero(~self.spectra.density[0].any(axis=0))

@@ -15,7 +15,15 @@ from lfpae.errors import LfpaeError, MissingLibraryError
 from lfpae.progress import log, quietly
 from lfpae.recordings.split import Split
 from lfpae.reports.answer import answer
-from lfpae.reports.comparison import QUOTED, Comparison, Point, advice, link_advice
+from lfpae.reports.comparison import (
+    BUDGET_SLACK,
+    EXTRAPOLATION,
+    QUOTED,
+    Comparison,
+    Point,
+    advice,
+    link_advice,
+)
 from lfpae.reports.text import Facts
 from lfpae.settings import Settings
 from lfpae.workflows.common.signal_facts import signal_facts
@@ -32,11 +40,8 @@ _LINK_MARGIN = 1.15
 _JOINED = " (trials joined)"
 # With no budget, every result is within it.
 _ANY_RATIO = 0.01
-
-
-# A sweep whose end is further than this from a budget gets another point; a lone one, than 2%.
-_REACH, _LONE_REACH, _PAST_THE_BUDGET = 1.15, 1.02, 1.05
-_MOST_NEIGHBOURS = 3
+# A sweep that cannot be carried to a budget gets further points, which aim this far past it.
+_MOST_NEIGHBOURS, _PAST_THE_BUDGET = 3, 1.05
 # In search of a safe rate, each ratio is this many times lower than the last.
 _SAFE_RATE_STEP, _LOWEST_RATIO = 4, 3
 
@@ -115,7 +120,7 @@ class Contest:
                 reached = [p.facts["ratio"] for p in self._points if p.facts["codec"] == name]
                 miss = min((budget / each) ** sign for each in reached)
                 ratio *= (miss * _PAST_THE_BUDGET) ** (sign * power)
-                if miss <= (_REACH if len(reached) > 1 else _LONE_REACH) or ratio < 1:
+                if miss <= (EXTRAPOLATION if len(reached) > 1 else BUDGET_SLACK) or ratio < 1:
                     break
                 if not (found := measure(float(f"{ratio:.3g}"))) or found.facts["ratio"] in reached:
                     break

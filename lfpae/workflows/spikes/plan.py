@@ -63,8 +63,7 @@ class Plan:
         )
 
     def decoders_for(self, counts: Binned) -> tuple[str, ...]:
-        suited = VELOCITY_DECODERS * (counts.velocity is not None)
-        suited += DIRECTION_DECODERS * (counts.direction_rad is not None)
+        suited = suited_decoders(counts)
         for name in self.decoders or ():
             if name not in suited:
                 needed = "velocity" if name in VELOCITY_DECODERS else "reach_direction"
@@ -73,6 +72,12 @@ class Plan:
                     "Add behaviour=FILE.npz, or choose other decoders."
                 )
         return suited if self.decoders is None else self.decoders
+
+
+def suited_decoders(counts: Binned) -> tuple[str, ...]:
+    """Those whose behaviour the counts come with."""
+    suited = VELOCITY_DECODERS * (counts.velocity is not None)
+    return suited + DIRECTION_DECODERS * (counts.direction_rad is not None)
 
 
 def _chosen(names: Any, choices: Sequence[str], what: str) -> tuple[str, ...]:

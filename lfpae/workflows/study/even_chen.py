@@ -8,13 +8,13 @@ import scipy
 
 from lfpae.errors import LfpaeError
 from lfpae.spikes.decoders import (
-    DIRECTION_DECODERS,
     VELOCITY_DECODERS,
     DecoderOptions,
     score_direction,
     score_velocity,
 )
 from lfpae.spikes.spike_errors import with_spike_errors
+from lfpae.workflows.spikes.plan import suited_decoders
 from lfpae.workflows.study.design import Job, Row, Study
 from lfpae.workflows.study.runs import Runs
 
@@ -25,9 +25,7 @@ _BIN_S = 1e-7
 
 def _spike_errors(runs: Runs) -> Iterator[Job]:
     counts, seeds = runs.opened.spikes.counts, range(runs.settings["seeds"])
-    decoders = VELOCITY_DECODERS * (counts.velocity is not None)
-    decoders += DIRECTION_DECODERS * (counts.direction_rad is not None)
-    if not decoders:
+    if not (decoders := suited_decoders(counts)):
         raise LfpaeError("There is no behaviour to decode. Add behaviour=FILE.npz.")
 
     def work(decoder: str) -> list[Row]:

@@ -82,7 +82,7 @@ class Runs:
 
     def _shared(self) -> list[str]:
         data = {key: self.settings["data"][key] for key in ("split", "max_train_mb")}
-        # The papers' experiments set their own, unless the user has.
+        # The papers' experiments set their own max_train_mb.
         data = data if self.settings["schedule"] != "paper" else {"split": data["split"]}
         return override_lines({"seed": self.seed, "data": data})
 
