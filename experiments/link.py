@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import lfpae
 from experiments.common import RECORDINGS, ROOT, RUNS, save_results, trained
 from lfpae.codecs.base import EncodeOptions
+from lfpae.workflows.study.valencia import with_changed_gains
 
 TRAIN, TEST, LATER = (RECORDINGS / f"ecog64-{part}.npy" for part in ("train", "test", "later"))
 # Under 16 ms leaves the slow link no time for a block's first packet.
@@ -102,11 +103,7 @@ def error_reports(name: str, part: str, ratio: float | None) -> dict[str, float]
 
 def drift() -> dict[str, float]:
     """With the rate held at ratio 200."""
-    gains = np.random.default_rng(0).uniform(0.6, 1.4, 64)
-    train, test = (
-        lfpae.open_recording(np.rint(np.load(file) * gains).astype(np.int16), fs=1000)
-        for file in (TRAIN, TEST)
-    )
+    train, test = (with_changed_gains(lfpae.open_recording(file)) for file in (TRAIN, TEST))
     synthetic = lfpae.synthetic_recording(seconds=120, channels=64, fs_hz=1000)
     first = trained("transform-ecog64-200", TRAIN, ratio=200)
     start = trained("link-synthetic", synthetic, ratio=200)

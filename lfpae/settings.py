@@ -166,13 +166,14 @@ def own_hydra() -> Iterator[None]:
     """Point Hydra at our configs, then give a caller's own Hydra app its state back."""
     from hydra import initialize_config_dir
     from hydra.core.global_hydra import GlobalHydra
+    from hydra.core.hydra_config import HydraConfig
     from hydra.core.singleton import Singleton
     from hydra.core.utils import JobRuntime
     from hydra.version import VersionBase
 
     with _HYDRA_LOCK:
         instances = Singleton._instances
-        borrowed: tuple[type, ...] = (GlobalHydra, JobRuntime, VersionBase)
+        borrowed: tuple[type, ...] = (GlobalHydra, HydraConfig, JobRuntime, VersionBase)
         saved = {kind: instances.pop(kind) for kind in borrowed if kind in instances}
         try:
             initialize_config_dir(str(shipped_folder("conf").resolve()), version_base="1.3")
@@ -181,6 +182,7 @@ def own_hydra() -> Iterator[None]:
             for kind in borrowed:
                 instances.pop(kind, None)
             instances.update(saved)
+            Singleton._instances = instances  # A launcher's job in this process swaps in a copy.
 
 
 def _compose(command: str, lines: list[str]) -> Settings:

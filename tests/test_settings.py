@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lfpae import LfpaeError
 from lfpae.settings import compose_settings, group_choices
+from lfpae.workflows.sweep.launchers import Launcher
 
 
 def test_composes_from_any_folder_and_leaves_nothing(tmp_path, monkeypatch):
@@ -23,6 +26,13 @@ def test_a_callers_hydra_app_is_left_as_it_was(tmp_path):
         theirs = compose("theirs", return_hydra_config=True)
     assert (theirs.answer, theirs.hydra.job.name) == (42, "theirs")
     assert theirs.hydra.runtime.version_base == "1.2"
+
+
+def test_a_job_in_this_process_leaves_hydra_unset(tmp_path):
+    done = []
+    launcher = Launcher(["hydra/launcher=joblib", "hydra.launcher.n_jobs=1"], tmp_path)
+    assert launcher.launch(done.append, 2) is None and done == [0, 1]
+    assert not GlobalHydra.instance().is_initialized() and not HydraConfig.initialized()
 
 
 def test_python_values_arrive_unchanged():

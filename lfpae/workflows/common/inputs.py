@@ -145,6 +145,11 @@ def paths_among(*inputs: object) -> list[Path]:
     return [Path(place) for place in places if isinstance(place, str | os.PathLike)]
 
 
+def asks_for_synthetic(source: object) -> bool:
+    """The word stands for a made-up recording, unless a file has that name."""
+    return any(str(path) == "synthetic" and not path.exists() for path in paths_among(source))
+
+
 def files_of(inputs: list[Path]) -> Iterator[Path]:
     """An input may be more than its path: a folder's files, a sidecar, or the rest of a set."""
     for path in inputs:

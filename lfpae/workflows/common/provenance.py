@@ -1,7 +1,9 @@
 """What a model was trained on, in terms that do not depend on where the files were."""
 
 import hashlib
+import json
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,21 +16,26 @@ _PROBES = 32
 _PROBE_SAMPLES = 64
 
 
+def digest(value: Any) -> str:
+    """A short name for JSON values, such as all that decides what a training gives."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
 def fingerprint(recording: Recording) -> str:
     """A hash of the shape and of short, evenly spaced stretches: cheap at any length.
 
     It tells one recording from another. It is no checksum: an edit between stretches escapes it.
     """
     lengths = [segment.samples for segment in recording.segments]
-    digest = hashlib.sha256(repr((float(recording.fs_hz), recording.channels, lengths)).encode())
+    hashed = hashlib.sha256(repr((float(recording.fs_hz), recording.channels, lengths)).encode())
     ends = np.cumsum(lengths)
     for probe in range(_PROBES if recording.samples else 0):
         position = probe * recording.samples // _PROBES
         index = int(np.searchsorted(ends, position, side="right"))
         start = position - int(ends[index]) + lengths[index]
         counts = recording.segments[index].read(start, min(start + _PROBE_SAMPLES, lengths[index]))
-        digest.update(counts.astype("<i2").tobytes())
-    return digest.hexdigest()[:32]
+        hashed.update(counts.astype("<i2").tobytes())
+    return hashed.hexdigest()[:32]
 
 
 def source_record(recording: Recording, split: Split) -> Source:

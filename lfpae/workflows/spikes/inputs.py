@@ -12,9 +12,13 @@ from lfpae.settings import Settings
 from lfpae.spikes.binned import Binned
 from lfpae.spikes.front_end import FrontEnd, threshold_crossings
 from lfpae.spikes.npz import read_counts, with_behaviour
-from lfpae.workflows.common.inputs import RecordingLike, open_source, paths_among
+from lfpae.workflows.common.inputs import (
+    RecordingLike,
+    asks_for_synthetic,
+    open_source,
+    paths_among,
+)
 
-SYNTHETIC = "synthetic"
 SpikesLike = RecordingLike | SyntheticBroadband
 
 
@@ -28,10 +32,10 @@ class SpikeInput:
 
 
 def open_spikes(source: SpikesLike, behaviour: Path | None, settings: Settings) -> SpikeInput:
-    front_end, path = FrontEnd.from_settings(settings["front_end"]), None
-    for path in paths_among(source):
-        if str(path) == SYNTHETIC and not path.exists():
-            source = synthetic_broadband(**settings["synthetic"], seed=settings["seed"])
+    front_end = FrontEnd.from_settings(settings["front_end"])
+    path = next(iter(paths_among(source)), None)
+    if asks_for_synthetic(source):
+        source = synthetic_broadband(**settings["synthetic"], seed=settings["seed"])
     if path is not None and path.suffix.lower() == ".npz":
         opened = SpikeInput(path.name, read_counts(path))
     elif isinstance(source, SyntheticBroadband):

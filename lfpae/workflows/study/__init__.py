@@ -15,12 +15,13 @@ from lfpae.reports.study_text import duration, study_csv
 from lfpae.schema import parse
 from lfpae.settings import Overrides, compose_settings, nearest_names, override_lines
 from lfpae.workflows.common.inputs import paths_among
+from lfpae.workflows.common.provenance import digest
 from lfpae.workflows.spikes.inputs import SpikesLike
 from lfpae.workflows.study import even_chen, he, krishna, savolainen, valencia
 from lfpae.workflows.study.design import Job, Study
 from lfpae.workflows.study.folder import PAGE, REPORT, TABLE, StudyFolder, write_texts
 from lfpae.workflows.study.jobs import Planned, Task, described, plan, subject
-from lfpae.workflows.study.runs import Inputs, Opened, digest
+from lfpae.workflows.study.runs import Inputs, Opened
 from lfpae.workflows.study.schedules import Schedule
 from lfpae.workflows.sweep.grid import is_launcher_setting
 from lfpae.workflows.sweep.launchers import Launcher
@@ -107,12 +108,8 @@ def study(
     for number in pending:
         folder.record(planned[number].key, {})  # forgets an earlier error
     try:
-        if pending:
-            task = Task(design, inputs, folder, facts["data_hash"], pending)
-            launcher.launch(task, len(pending))
-    except Exception as error:  # a worker was killed, or ran out of time
-        cause = str(error).strip().partition("\n")[0]
-        stopped_by = f"The launcher stopped ({type(error).__name__}): {cause}"
+        task = Task(design, inputs, folder, facts["data_hash"], pending)
+        stopped_by = launcher.launch(task, len(pending)) or stopped_by
     finally:
         facts = _report(folder, facts, planned, stopped_by)
     return StudyResult(Path(out), facts)

@@ -1,7 +1,6 @@
 """A study's jobs: which there are, what tells one run of them from another, and doing one."""
 
 import time
-import traceback
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -10,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lfpae.errors import LfpaeError
 from lfpae.progress import log, quietly
 from lfpae.reports.study_text import duration
-from lfpae.workflows.common.provenance import fingerprint
+from lfpae.workflows.common.provenance import digest, fingerprint
 from lfpae.workflows.study.design import Job, Study
 from lfpae.workflows.study.folder import FORMAT, StudyFolder
-from lfpae.workflows.study.runs import Inputs, Opened, Runs, digest
+from lfpae.workflows.study.runs import Inputs, Opened, Runs
+from lfpae.workflows.sweep.launchers import recording_failure
 
 _CHUNK_SAMPLES = 1 << 14
 
@@ -95,12 +94,6 @@ class Task:
         left = duration(sum(self._planned[n].job.seconds for n in self.pending[number:]))
         log.info("Job %d of %d, about %s left: %s", number + 1, len(self.pending), left, job.name)
         start = time.perf_counter()
-        try:
+        with recording_failure(lambda error: self.folder.record(key, {"error": error})):
             rows = [asdict(row) | {"seed": seed} for row in job.work()]
-        except LfpaeError as error:
-            self.folder.record(key, {"error": str(error)})
-        except Exception as error:
-            log.error("%s", traceback.format_exc())
-            self.folder.record(key, {"error": f"{type(error).__name__}: {error}"})
-        else:
             self.folder.record(key, {"rows": rows, "seconds": time.perf_counter() - start})

@@ -1,8 +1,6 @@
 """What a study's jobs share: its recordings, and models kept under a hash of their making."""
 
 import csv
-import hashlib
-import json
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,19 +13,15 @@ from lfpae.recordings.split import Split, split_in_time
 from lfpae.recordings.synthetic import synthetic_recording
 from lfpae.settings import Settings, compose_settings, override_lines
 from lfpae.workflows.calibrate import calibrate
-from lfpae.workflows.common.inputs import open_source, paths_among
-from lfpae.workflows.common.provenance import fingerprint
+from lfpae.workflows.common.inputs import asks_for_synthetic, open_source
+from lfpae.workflows.common.provenance import digest, fingerprint
 from lfpae.workflows.evaluate import evaluate
-from lfpae.workflows.spikes.inputs import SYNTHETIC, SpikeInput, open_spikes
+from lfpae.workflows.spikes.inputs import SpikeInput, open_spikes
 from lfpae.workflows.study.design import Job, Row
 from lfpae.workflows.study.schedules import schedule_settings, training_seconds
 from lfpae.workflows.train import recipe_of, train_model
 
 _SCORES = ("sndr_db", "local_sndr_db", "papers_sndr_db", "r2", "ratio")
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -51,7 +45,7 @@ class Opened:
     def recordings(self) -> list[Recording]:
         return [
             synthetic_recording()
-            if any(str(path) == SYNTHETIC and not path.exists() for path in paths_among(source))
+            if asks_for_synthetic(source)
             else open_source(source, self.inputs.settings)
             for source in self.inputs.sources
         ]

@@ -1,6 +1,5 @@
 """Train or evaluate with every combination of some settings, and gather the scores."""
 
-import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -23,7 +22,7 @@ from lfpae.workflows.sweep.grid import (
     is_launcher_setting,
     naming_the_run,
 )
-from lfpae.workflows.sweep.launchers import Launcher
+from lfpae.workflows.sweep.launchers import Launcher, recording_failure
 from lfpae.workflows.train import dry_run, train_model
 from lfpae.workflows.train.warm_start import train_settings
 
@@ -67,13 +66,8 @@ class _Training:
         run = self.pending[number]
         out = self.folder.model(run.name)
         log.info("Run %d of %d: %s", number + 1, len(self.pending), described(run.swept))
-        try:
+        with recording_failure(partial(self.folder.record_error, run.name)):
             train_model(self.sources, out, run.settings, checkpoints_beside=out)
-        except LfpaeError as error:
-            self.folder.record_error(run.name, str(error))
-        except Exception as error:
-            log.error("%s", traceback.format_exc())
-            self.folder.record_error(run.name, f"{type(error).__name__}: {error}")
 
 
 def sweep(
@@ -125,11 +119,7 @@ def sweep(
     gather()  # marks the folder as a sweep's
     stopped_by = None
     try:
-        if pending:
-            launcher.launch(_Training(sources, folder, pending), len(pending))
-    except Exception as error:  # a worker was killed, or ran out of time
-        cause = str(error).strip().partition("\n")[0]
-        stopped_by = f"The launcher stopped ({type(error).__name__}): {cause}"
+        stopped_by = launcher.launch(_Training(sources, folder, pending), len(pending))
     finally:
         result = gather(stopped_by)
     return result

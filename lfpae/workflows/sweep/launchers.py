@@ -1,12 +1,15 @@
 """Hands numbered tasks to one of Hydra's launchers: basic, joblib or submitit."""
 
 import shutil
-from collections.abc import Callable, Sequence
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from lfpae.errors import LfpaeError
+from lfpae.progress import log
 from lfpae.settings import in_grammar, own_hydra
 
 _PLUGINS = {
@@ -73,8 +76,17 @@ class Launcher:
                 "Check the names and values of the hydra.launcher.* settings."
             ) from error
 
-    def launch(self, task: Callable[[int], None], count: int) -> None:
-        """Call `task` with each number below `count`, and wait for all."""
+    def launch(self, task: Callable[[int], None], count: int) -> str | None:
+        """Call `task` with each number below `count`, and wait. Says why, if it stopped short."""
+        try:
+            if count:
+                self._launch(task, count)
+        except Exception as error:  # a worker was killed, or ran out of time
+            cause = str(error).strip().partition("\n")[0]
+            return f"The launcher stopped ({type(error).__name__}): {cause}"
+        return None
+
+    def _launch(self, task: Callable[[int], None], count: int) -> None:
         from hydra._internal.callbacks import Callbacks
         from hydra.core.plugins import Plugins
         from hydra.types import HydraContext
@@ -92,6 +104,18 @@ class Launcher:
             jobs = launcher.launch([[f"+number={number}"] for number in range(count)], 0)
         for job in jobs:
             _ = job.return_value  # raises what the task raised
+
+
+@contextmanager
+def recording_failure(record: Callable[[str], None]) -> Iterator[None]:
+    """Within a task, so that one that fails does not stop the others."""
+    try:
+        yield
+    except LfpaeError as error:
+        record(str(error))
+    except Exception as error:
+        log.error("%s", traceback.format_exc())
+        record(f"{type(error).__name__}: {error}")
 
 
 def _check_available(name: str) -> None:

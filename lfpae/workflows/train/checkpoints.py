@@ -1,7 +1,5 @@
 """Where a training run keeps its checkpoints, and whether they belong to this run."""
 
-import hashlib
-import json
 import re
 import shutil
 from collections.abc import Iterator
@@ -12,6 +10,7 @@ from typing import Any
 from lfpae.codecs.fitting import LOGS
 from lfpae.errors import LfpaeError
 from lfpae.progress import log
+from lfpae.workflows.common.provenance import digest
 
 _RUN_NAME = re.compile(r"run-[0-9a-f]{16}")
 
@@ -25,8 +24,7 @@ def work_folder(out: Path, identity: Any, resume: bool) -> Iterator[Path]:
     parent = Path(f"{out.resolve()}.checkpoints")
     if parent.exists() and not parent.is_dir():
         raise LfpaeError(f"The file {parent} is in the way of the checkpoints. Move it.")
-    digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-    folder = parent / f"run-{digest[:16]}"
+    folder = parent / f"run-{digest(identity)}"
     earlier = _runs_in(parent)
     if resume and earlier and folder not in earlier:
         raise LfpaeError(
