@@ -1,13 +1,10 @@
 """Each codec at each of its rates, and the facts that come of it."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
 from operator import itemgetter
 from typing import Any
-
-import numpy as np
 
 from lfpae.codecs.base import EncodeOptions
 from lfpae.container.model_folder import Model
@@ -29,13 +26,10 @@ from lfpae.settings import Settings
 from lfpae.workflows.common.signal_facts import signal_facts
 from lfpae.workflows.compare.inputs import Parts, joined
 from lfpae.workflows.compare.measure import Bench
+from lfpae.workflows.compare.ratios import Ratios
 from lfpae.workflows.compare.rivals import Baseline, fit_baseline, link_ratio
 
 FORMAT = "lfpae-comparison"
-# A ratio this near to a model's own would only repeat its point.
-_SAME_RATIO = 0.1
-# Two models' own ratios this near are met at once.
-_SAME_OWN_RATIO = 0.015
 _LINK_MARGIN = 1.15
 _JOINED = " (trials joined)"
 # With no budget, every result is within it.
@@ -53,8 +47,7 @@ class Contest:
     """Gathers the points. A codec that fails is listed, and costs no other its place."""
 
     def __init__(self, bench: Bench, ratios: list[float]) -> None:
-        self.bench, self._asked = bench, ratios
-        self._own_ratios: list[float] = []
+        self.bench, self._ratios = bench, Ratios(ratios)
         self._points: list[Point] = []
         self._sweeps: dict[str, Sweep] = {}
         self._skipped: list[dict[str, Any]] = []
@@ -70,7 +63,7 @@ class Contest:
             identity = _identity(name, given=True)
             point = self._try(identity, partial(self.bench.measure, model, EncodeOptions()))
             if point is not None and not point.facts["lossless"] and point.facts["ratio"]:
-                self._own_ratios.append(point.facts["ratio"])
+                self._ratios.own.append(point.facts["ratio"])
                 if model.codec.controls_rate:
                     swept[name] = point.facts["ratio"]
             if (link := self.bench.limits.link) and model.codec.controls_rate:
@@ -78,8 +71,7 @@ class Contest:
                 self._try(identity, partial(self.bench.measure, model, link))
         for name, own in swept.items():
             log.info("Sweeping the rate of %s.", name)
-            ratios = [r for r in self._ratios() if not _is_near(r, [own], _SAME_OWN_RATIO)]
-            self._sweep(name, partial(at_ratio, name), ratios)
+            self._sweep(name, partial(at_ratio, name), self._ratios.apart_from(own))
 
     def score_baselines(self, rivals: list[Baseline], split: Split, settings: Settings) -> None:
         def at_ratio(
@@ -96,7 +88,9 @@ class Contest:
 
         for number, rival in enumerate(rivals, 1):
             log.info("Fitting and scoring %s (%d of %d).", rival.name, number, len(rivals))
-            ratios = self._ratios_for(rival, split) if rival.by_ratio else []
+            ratios = self._ratios.at_most(rival.most_points)
+            if rival.by_ratio and self.bench.limits.link:
+                ratios = sorted([*ratios, *self._link_ratios(rival, split)])
             if rival.by_ratio and not ratios:
                 self._skip(_identity(rival.name), LfpaeError("It needs a rate. Set ratios=."))
             joins = {False, rival.join_trials and len(split.test.segments) > 1}
@@ -111,7 +105,7 @@ class Contest:
         """A codec that misses the first or last budget gets a neighbour beyond it."""
         self._sweeps[name] = measure
         asked = [point for point in map(measure, ratios) if point and point.facts["ratio"]]
-        if not asked or not (budgets := self._ratios()):
+        if not asked or not (budgets := self._ratios.all()):
             return
         for point, budget, sign in ((asked[-1], budgets[-1], 1), (asked[0], budgets[0], -1)):
             ratio = point.facts["asked_ratio"]
@@ -143,13 +137,6 @@ class Contest:
                 return
             finest = point.facts
 
-    def _opening_ratio(self) -> float | None:
-        """The one ratio asked for; else the first model's own; else the middle one."""
-        if not (ratios := self._ratios()):
-            return None
-        wanted = self._asked if len(self._asked) == 1 else self._own_ratios
-        return min(ratios, key=lambda r: abs(r - (wanted or ratios[len(ratios) // 2 :])[0]))
-
     def _answer(self, results: Sequence[Facts]) -> dict[str, Any] | None:
         limits = self.bench.limits
         if limits.link:
@@ -158,19 +145,8 @@ class Contest:
 
     def _answer_ratio(self) -> float | None:
         """None on a link, or where nothing aims at a ratio."""
-        aims = (self._sweeps or self._own_ratios) and not self.bench.limits.link
-        return self._opening_ratio() if aims else None
-
-    def _ratios_for(self, rival: Baseline, split: Split) -> list[float]:
-        ratios, most = self._ratios(), rival.most_points
-        if most is not None and len(ratios) > most:
-            even = np.linspace(0, len(ratios) - 1, most).round().astype(int)
-            opening = ratios.index(self._opening_ratio() or ratios[0])
-            even[np.abs(even - opening).argmin()] = opening
-            ratios = [ratios[index] for index in even]
-        if self.bench.limits.link:
-            ratios = sorted([*ratios, *self._link_ratios(rival, split)])
-        return ratios
+        aims = (self._sweeps or self._ratios.own) and not self.bench.limits.link
+        return self._ratios.opening() if aims else None
 
     def _link_ratios(self, rival: Baseline, split: Split) -> list[float]:
         """A baseline's step is fixed, so a second ratio leaves room for a louder test part."""
@@ -180,15 +156,6 @@ class Contest:
             self._skip(_identity(rival.name), error)
             return []
         return [float(f"{ratio * margin:.4g}") for margin in (1, _LINK_MARGIN)]
-
-    def _ratios(self) -> list[float]:
-        """Each model's own, so that all meet at equal bits, and those asked for."""
-        owns: list[float] = []
-        for own in self._own_ratios:
-            if not _is_near(own, owns, _SAME_OWN_RATIO):
-                owns.append(float(f"{own:.4g}"))
-        near = _SAME_RATIO if len(self._asked) > 1 else _SAME_OWN_RATIO
-        return sorted([*owns, *(r for r in self._asked if not _is_near(r, owns, near))])
 
     def _try(
         self, identity: dict[str, Any], measure: Callable[[dict[str, Any]], Point]
@@ -222,7 +189,7 @@ class Contest:
         results, bench = [point.facts for point in points], self.bench
         train, _, test = parts.split
         limits, spectra = bench.limits, bench.survey.spectra
-        advised = [advice(results, 16 / ratio) for ratio in self._ratios()]
+        advised = [advice(results, 16 / ratio) for ratio in self._ratios.all()]
         facts = {
             "format": FORMAT,
             "recording": test.name,
@@ -248,10 +215,6 @@ class Contest:
             "quoted": [dict(figure) for figure in QUOTED],
         }
         return Comparison(facts, points, test.info, spectra.frequencies_hz)
-
-
-def _is_near(ratio: float, others: Sequence[float], tolerance: float) -> bool:
-    return any(math.isclose(ratio, other, rel_tol=tolerance) for other in others)
 
 
 def _distinct(points: Sequence[Point]) -> list[Point]:
