@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from lfpae.hardware.rtl.tools import make, require
+from lfpae.hardware.programs import make
 from lfpae.settings import shipped_folder
 
 
@@ -85,11 +85,10 @@ class Run:
 @cache
 def simulator() -> Path:
     """Built once in a process."""
-    require("verilator", "g++")
     folder = Path(mkdtemp(prefix="lfpae-rtl-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     shutil.copytree(shipped_folder("export") / "rtl", folder, dirs_exist_ok=True)
-    make(folder, "build/bench")
+    make(folder, "build/bench", needs=("verilator", "g++"))
     return folder / "build" / "bench"
 
 

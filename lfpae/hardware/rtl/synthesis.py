@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from lfpae.hardware.rtl.tools import make, require
+from lfpae.hardware.programs import make
 from lfpae.settings import shipped_folder
 
 
@@ -24,10 +24,9 @@ class Synthesis:
 
 def synthesise(clock_hz: float) -> Synthesis:
     """Raises LfpaeError if it does not fit, or misses the clock. It takes a few minutes."""
-    require("yosys", "nextpnr-ice40")
     with TemporaryDirectory() as scratch:
         folder = shutil.copytree(shipped_folder("export") / "rtl", Path(scratch, "rtl"))
-        make(folder, "synth", f"MHZ={clock_hz / 1e6:g}")
+        make(folder, "synth", f"MHZ={clock_hz / 1e6:g}", needs=("yosys", "nextpnr-ice40"))
         return _read(folder / "build")
 
 
