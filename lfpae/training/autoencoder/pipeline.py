@@ -28,7 +28,8 @@ from lfpae.training.serialisation import (
 )
 from lfpae.training.stages import Stages
 
-_RANGE_VALUES = 2_000_000
+# Ranges are set from so many input values, or from a short recording's, so many times over.
+_RANGE_VALUES, _RANGE_OVERLAP = 2_000_000, 6
 
 
 def train_and_lower(
@@ -63,7 +64,8 @@ def train_and_lower(
     report = {"float_sndr_db": network_sndr_db(network, held)}
 
     rng = np.random.default_rng(stages.seed)
-    counts = stages.train.random_windows(rng, _RANGE_VALUES // (window * channels) + 2, window)
+    values = min(_RANGE_VALUES, _RANGE_OVERLAP * stages.train.counts.size)
+    counts = stages.train.random_windows(rng, values // (window * channels) + 2, window)
     sample = torch.from_numpy(counts).float()
     network.encoder = folded = fold_batch_norms(network.encoder, sample[:2])
     if settings.quantize.method == "none":

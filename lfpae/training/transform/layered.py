@@ -1,6 +1,7 @@
 """The default design: the components, and the layers that send all that they miss."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from torch import nn
@@ -31,6 +32,8 @@ _CHANNEL_BYTES = 4 + 1 + 2 + 2 * parameters.NEIGHBOURS
 _FINEST_IN_DEVIATIONS = 3.2
 # How many values the whole encoder is run on: to meet the ratio, and for each other measurement.
 _RATE_VALUES, _PROBE_VALUES = 16_000_000, 400_000
+# Steps for the bounds take a hundred measurements, each on at most one block in so many.
+_BOUND_THINNING = 16
 _BOUNDS = (0, 2, 6, 16, 48, 128, 512, 4096)
 _STRIDE = 4
 _SHORT_DRIFTS, _NO_DRIFT = 8, 2**28
@@ -196,15 +199,12 @@ class LayeredDesign(Design):
 
     def _cheapest_step(self, codec: LayeredCodec, bound: int) -> int:
         """Under this error bound. The cost can have two minima, so a scan precedes the descent."""
-        scan = range(0, EMPTY_STEP, 4 * _STRIDE)
-        known = {i: self._bits(codec, _PROBE_VALUES, i, bound) for i in scan}
-        index = min(known, key=known.__getitem__)
+        values = min(_PROBE_VALUES, -(-self.sample.blocks.size // _BOUND_THINNING))
+        bits = cache(partial(self._bits, codec, values, bound=bound))
+        index = min(range(0, EMPTY_STEP, 4 * _STRIDE), key=bits)
         for stride in (2 * _STRIDE, _STRIDE, _STRIDE // 2):
             last = None
             while index != last:
                 near = [i for i in (index, index + stride, index - stride) if 0 <= i < EMPTY_STEP]
-                known |= {
-                    i: self._bits(codec, _PROBE_VALUES, i, bound) for i in near if i not in known
-                }
-                last, index = index, min(near, key=known.__getitem__)
+                last, index = index, min(near, key=bits)
         return index
