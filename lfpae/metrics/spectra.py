@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from lfpae.metrics.formulas import decibels
-from lfpae.metrics.stretches import Stretches
+from lfpae.metrics.stretches import Stretch, Stretches
 
 # By where each starts, in Hz. The last one ends at half the sampling rate.
 BAND_NAMES = {0: "delta", 4: "theta", 8: "alpha", 13: "beta", 30: "gamma", 80: "high gamma"}
@@ -58,11 +58,13 @@ class SpectrumAccumulator:
         self._frames = 0
         self._segment_sums: dict[int, np.ndarray] = {}
 
-    def update(self, original: np.ndarray, reconstructed: np.ndarray) -> None:
-        """Both are (samples, channels)."""
-        for segment, _, counts in self._stretches.add(original, reconstructed):
+    def update(self, original: np.ndarray, reconstructed: np.ndarray) -> list[Stretch]:
+        """Both are (samples, channels). Gives the stretches that they complete."""
+        stretches = list(self._stretches.add(original, reconstructed))
+        for segment, _, counts in stretches:
             if whole := counts.shape[1] // self.frame * self.frame:
                 self._add(segment, counts[:, :whole].reshape(2, -1, self.frame, counts.shape[-1]))
+        return stretches
 
     def _add(self, segment: int, counts: np.ndarray) -> None:
         frames = (counts - counts[:, :, :1].astype(np.float32)).astype(np.float32, copy=False)

@@ -11,7 +11,6 @@ from lfpae.codecs.base import Codec, EncodeOptions
 from lfpae.errors import LfpaeError
 from lfpae.metrics.classifier import decoding_facts, trials_read, usable_trials
 from lfpae.metrics.spectra import BAND_NAMES, Spectra, SpectrumAccumulator
-from lfpae.metrics.stretches import Stretches
 from lfpae.recordings.counts import unrounded
 from lfpae.recordings.recording import ArraySegment, Recording, chunks_of
 from lfpae.science.bursts import Bursts
@@ -44,12 +43,10 @@ class Observer:
             if detector.suits(info.channels, info.fs_hz)
         }
         self.exact = True
-        self._stretches = Stretches(lengths, self.spectra.stretch)
 
     def update(self, original: np.ndarray, decoded: np.ndarray) -> None:
-        for stretch in self._stretches.add(original, decoded):
+        for stretch in self.spectra.update(original, decoded):
             self.exact &= np.array_equal(*stretch.counts)
-            self.spectra.update(*stretch.counts)
             self.snippets.add(stretch)
             for run in self.detectors.values():
                 run.add(stretch.start, stretch.counts[1])
