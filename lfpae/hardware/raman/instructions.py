@@ -7,30 +7,42 @@ import numpy as np
 
 
 class Opcode(IntEnum):
-    RECEIVE = 0
-    CONV = 1
+    RECEIVE = 0  # says where the front end puts its COUNT2 values
+    CONV = 1  # pointwise and dense layers are 1 × 1 convolutions
     DEPTHWISE = 2
     SUM_POOL = 3
     MAX_POOL = 4
-    BRANCH = 5
-    STREAM = 6
-    TABLE = 7
-    END = 8
+    BRANCH = 5  # a further output of the layer before it, post-processed in another way
+    STREAM = 6  # OUT = A + B_SIGN × B, post-processed, under three loops
+    TABLE = 7  # a gather: COUNT2 pairs of words follow, offsets in values from A and from OUT
+    END = 8  # its counts are the output's shape
 
 
 class Field(IntEnum):
-    """A field's bit in the mask. docs/reference/simulate.md gives the meanings."""
+    """A field's bit in the mask. Offsets of constants are within the parameter image."""
 
+    # LAYER numbers the statistics.
     OPCODE, LAYER = range(2)
-    # Three operands, each with the same six fields.
+    # Three operands. Each has a byte address; a value's bytes, negated if it is signed; its
+    # tensor's mark; and its step in each loop, in values.
     A, A_FORMAT, A_TAG, A_STEP0, A_STEP1, A_STEP2 = range(2, 8)
     B, B_FORMAT, B_TAG, B_STEP0, B_STEP1, B_STEP2 = range(8, 14)
     OUT, OUT_FORMAT, OUT_TAG, OUT_STEP0, OUT_STEP1, OUT_STEP2 = range(14, 20)
-    COUNT0, COUNT1, COUNT2, CHANNEL_LOOP, B_SIGN, SEND = range(20, 26)
-    HEIGHT, WIDTH, CHANNELS, KERNEL_ROWS, KERNEL_COLUMNS = range(26, 31)
-    STRIDE_ROWS, STRIDE_COLUMNS, PAD_ROWS, PAD_COLUMNS = range(31, 35)
-    WEIGHTS, RUN, KEPT, INDICES, LFSR_TAPS, LFSR_SEEDS, BRANCHES = range(35, 42)
-    SCALES, SCALE_BYTES, CLAMP, LOW, HIGH, LOOKUP, LOOKUP_FORMAT, LOOKUP_FIRST = range(42, 50)
+    # The loops, outermost first; or a layer's output height, width and channels.
+    COUNT0, COUNT1, COUNT2 = range(20, 23)
+    # Which loop counts channels; 1, −1 or 0; whether OUT is a position in the window's output.
+    CHANNEL_LOOP, B_SIGN, SEND = range(23, 26)
+    # Of a layer's input.
+    HEIGHT, WIDTH, CHANNELS = range(26, 29)
+    KERNEL_ROWS, KERNEL_COLUMNS, STRIDE_ROWS, STRIDE_COLUMNS, PAD_ROWS, PAD_COLUMNS = range(29, 35)
+    # An offset; the input channels in each run of a sum; weights a tile, or 0 for all; an offset.
+    WEIGHTS, RUN, KEPT, INDICES = range(35, 39)
+    # The feedback bits; four 4-bit seeds, the first lowest; how many BRANCH instructions follow.
+    LFSR_TAPS, LFSR_SEEDS, BRANCHES = range(39, 42)
+    # The requantisation constants' offset, and their bytes a channel or 0 for none.
+    SCALES, SCALE_BYTES, CLAMP, LOW, HIGH = range(42, 47)
+    # A table's offset, its format or 0 for none, and the input that its first entry is for.
+    LOOKUP, LOOKUP_FORMAT, LOOKUP_FIRST = range(47, 50)
 
 
 # Offsets from an operand's first field, which is its address.
