@@ -23,13 +23,11 @@ from lfpae.cli.main import main
 from lfpae.errors import LfpaeError
 from lfpae.recordings.public import catalogue, download
 from lfpae.recordings.public import server as client
-from lfpae.settings import compose_settings
 from tests.workflows import data_set_files
 
 ARCHIVE = "/10.12751/g-node.f83565/10.12751_g-node.f83565.zip"
 LISTING, INDY = "/api/records/1419774", "/records/1419774/files/indy 1.nwb"
 NS2, NS6, NS5, NEV = "i140703-001.ns2", "i140703-001.ns6", "l101210-001.ns5", "l101210-001.nev"
-_COMPOSED = {}
 BOTH_PACKINGS = pytest.mark.parametrize("packing", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
 
 
@@ -46,18 +44,6 @@ def only_loopback(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
     monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setattr(client, "time", SimpleNamespace(sleep=lambda _: None))
-
-
-@pytest.fixture(autouse=True)
-def settings_composed_once(monkeypatch):
-    """Hydra would take most of these tests' time, on the same few settings."""
-
-    def remembered(*arguments, **common):
-        if (key := repr((arguments, common))) not in _COMPOSED:
-            _COMPOSED[key] = compose_settings(*arguments, **common)
-        return _COMPOSED[key]
-
-    monkeypatch.setattr("lfpae.workflows.fetch.compose_settings", remembered)
 
 
 class Handler(BaseHTTPRequestHandler):

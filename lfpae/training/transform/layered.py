@@ -11,7 +11,8 @@ from lfpae.codecs.fitting import Fitted
 from lfpae.codecs.transform import coefficient_model
 from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, CoefficientModel, step_size
 from lfpae.codecs.transform.layered import parameters, temporal
-from lfpae.codecs.transform.layered.codec import LayeredCodec, Setup
+from lfpae.codecs.transform.layered.codec import LayeredCodec
+from lfpae.codecs.transform.layered.pacing import Setup
 from lfpae.codecs.transform.layered.packet import INVERSE_BITS, SAMPLE_FRACTION_BITS
 from lfpae.codecs.transform.layered.parameters import GAIN_BITS, ROW_FRACTION_BITS, Parameters
 from lfpae.entropy.levels import OCTAVE

@@ -1,68 +1,38 @@
 """The layered transform as a codec."""
 
-import math
 import threading
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import asdict, replace
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from lfpae.bundle import pack_bundle, unpack_bundle
-from lfpae.checks import Choices, Positive, between
 from lfpae.codecs.base import BlockEncoder, CodecParts, EncodedBlock, EncodeOptions, PacketDecoder
 from lfpae.codecs.counts import to_counts
-from lfpae.codecs.framing import Framing, reports_for
+from lfpae.codecs.framing import Framing
 from lfpae.codecs.graph import CCoder, CoderCounts, GraphCodec
-from lfpae.codecs.limits import bytes_a_second
 from lfpae.codecs.linked import LinkCodec, LinkDecoder, LinkEncoder, Window
 from lfpae.codecs.onnx_runner import OnnxRunner
 from lfpae.codecs.transform.codec import TransformFacts, transform_facts
-from lfpae.codecs.transform.coefficient_model import EMPTY_STEP, CoefficientModel
+from lfpae.codecs.transform.coefficient_model import CoefficientModel
 from lfpae.codecs.transform.layered import isolation, on_chip, rate_control, state, work_counts
 from lfpae.codecs.transform.layered.decoder import inverse_dct
 from lfpae.codecs.transform.layered.ends import Decoder, Encoder
 from lfpae.codecs.transform.layered.graph import build_graph
 from lfpae.codecs.transform.layered.onnx_decoder import decoder_onnx
-from lfpae.codecs.transform.layered.packet import LARGEST_BOUND
+from lfpae.codecs.transform.layered.pacing import Pacing, Setup
 from lfpae.codecs.transform.layered.parameters import (
-    MOST_BLOCK_WINDOWS,
     ROW_FRACTION_BITS,
     TRAINED_INDEX,
     Parameters,
     check,
     from_stored,
-    most_isolated,
     to_stored,
 )
-from lfpae.codecs.transform.link_plan import Link, queue_bytes
-from lfpae.codecs.transform.packet_coder import LEAST_CAP_BYTES, check_cap
-from lfpae.errors import LfpaeError
 from lfpae.integer.graph import Graph
 from lfpae.schema import parse
-
-_PARTIAL_MARK_BYTES = 3
-StepIndex = Annotated[int, between(0, EMPTY_STEP - 1)]
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What is needed only to set an encoder up, outside the implant."""
-
-    block_windows: Annotated[int, between(1, MOST_BLOCK_WINDOWS)]
-    trained_ratio: Positive
-    fs_hz: Positive
-    # Measured on the training data, in rising order: the ratio at some steps, and the step that
-    # costs least under some error bounds.
-    ratio_steps: Choices[tuple[Positive, StepIndex]]
-    bound_steps: Choices[tuple[Annotated[int, between(0)], StepIndex]]
-    link: Link | None = None
-
-
-def _step_for(value: float, points: Sequence[tuple[float, int]], floor: float = 0) -> int:
-    logs, steps = zip(*((math.log(at + floor), step) for at, step in points), strict=True)
-    return round(np.interp(math.log(value + floor), logs, steps))
 
 
 class LayeredCodec(GraphCodec, LinkCodec):
@@ -83,6 +53,8 @@ class LayeredCodec(GraphCodec, LinkCodec):
         self.window_samples, self.channels = int(model.band_rows.sum()), len(parameters.means)
         self.chain_windows = design.block_windows
         self.block_samples = design.block_windows * self.window_samples
+        trained = int(parameters.constants[TRAINED_INDEX])
+        self._pacing = Pacing(design, self.window_samples, self.channels, trained)
         self._each_thread = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -118,68 +90,11 @@ class LayeredCodec(GraphCodec, LinkCodec):
         )
 
     def framing(self, options: EncodeOptions) -> Framing:
-        window, link = self.window_samples, self.design.link
-        window_s = window / self.design.fs_hz
-        parity = (link.parity_bytes, link.parity_span) if link else (0, 0)
-        if options.link_kbps is None:
-            packet = 2 * self.channels * window / (options.ratio or self.design.trained_ratio)
-            packet = min(packet, options.max_packet_bytes or packet)
-            packet += Framing(self.chain_windows, 1, *parity).mean_bytes(packet)
-        else:
-            sending_s = min(window_s, (options.latency_ms or math.inf) / 1e3 - window_s)
-            packet = bytes_a_second(options.link_kbps) * sending_s
-        block_s = self.chain_windows * window_s
-        reports = reports_for(self.chain_windows, block_s, self.channels, packet)
-        return Framing(self.chain_windows, reports, *parity)
-
-    def _rate(self, options: EncodeOptions) -> tuple[float, float, float] | None:
-        """Under rate control: the bytes for a sample, the buffer's samples, and the ratio."""
-        window, fs_hz = self.window_samples, self.design.fs_hz
-        buffer = max(rate_control.BUFFER_S * fs_hz, window / 2)
-        if options.link_kbps is None:
-            ratio = options.ratio
-            return None if ratio is None else (2 * self.channels / ratio, buffer, ratio)
-        packet, framing = bytes_a_second(options.link_kbps) * window / fs_hz, self.framing(options)
-        if options.latency_ms is not None:
-            room = queue_bytes(options.link_kbps, options.latency_ms, window / fs_hz, framing)
-            # With no time to send a whole window's bytes, the link must idle.
-            buffer, packet = min(buffer, max(room / packet - 1, 0) * window), min(packet, room)
-        if (payload := packet - framing.mean_bytes(packet)) < LEAST_CAP_BYTES:
-            raise LfpaeError(
-                f"link_kbps={options.link_kbps:g} leaves {packet:.3g} bytes for a window, which "
-                "its framing takes. Raise that, or train a longer model.window."
-            )
-        return packet / window, buffer, 2 * self.channels * window / payload
-
-    def control(self, options: EncodeOptions, index: int | None = None) -> np.ndarray:
-        """An encoder's first state. `index` overrules the step that the options call for."""
-        cap, bound, rate = (
-            check_cap(options.max_packet_bytes),
-            options.max_error,
-            self._rate(options),
-        )
-        if index is None and bound is not None:
-            index = _step_for(bound, self.design.bound_steps, floor=0.5)
-        elif index is None and rate is not None:
-            index = _step_for(rate[2], self.design.ratio_steps)
-        elif index is None:
-            index = int(self.parameters.constants[TRAINED_INDEX])
-        bound = bound and min(bound, LARGEST_BOUND)
-        isolated = min(most_isolated(self.channels), options.most_isolated or self.channels)
-        control = rate_control.start_control(index, isolated, cap, bound)
-        if rate is not None:
-            framed = options.link_kbps is not None
-            rate_control.hold_rate(control, *rate[:2], self.window_samples, framed)
-            # A last window may have too few samples to pay for its own framing.
-            least = self.framing(options).packet_bytes(0, LEAST_CAP_BYTES, _PARTIAL_MARK_BYTES)
-            control[rate_control.OWED] += framed * least * rate_control.ONE
-        if options.work is not None and (rate or cap):
-            control[rate_control.WORK : rate_control.BYTE_WORK + 1] = astuple(options.work)
-        return control
+        return self._pacing.framing(options)
 
     def new_encoder(self, options: EncodeOptions, index: int | None = None) -> Encoder:
         constants = self.model, self.parameters, self._encoder_tables
-        return Encoder(constants, self.control(options, index), self.framing(options))
+        return Encoder(constants, self._pacing.control(options, index), self.framing(options))
 
     def start_sending(self, options: EncodeOptions, before: LinkEncoder | None) -> LinkEncoder:
         encoder, kept = self.new_encoder(options), [rate_control.FILL, rate_control.OWED]
@@ -271,7 +186,7 @@ class LayeredCodec(GraphCodec, LinkCodec):
 
     def c_coder(self, options: EncodeOptions) -> CCoder:
         constants = self.model, self.parameters, self._encoder_tables
-        stream = self.control(options), self.framing(options), self.design.fs_hz
+        stream = self._pacing.control(options), self.framing(options), self.design.fs_hz
         return on_chip.c_coder(constants, *stream)
 
     def retuned(self) -> Self:
@@ -297,17 +212,9 @@ class LayeredCodec(GraphCodec, LinkCodec):
         }
         if link := self.design.link:
             facts["link_kbps"], facts["latency_limit_ms"] = link.link_kbps, link.latency_ms
-            facts["parity_bytes"], facts["longest_repair_ms"] = (
-                link.parity_bytes,
-                self._repair_ms(link),
-            )
+            facts["parity_bytes"] = link.parity_bytes
+            facts["longest_repair_ms"] = self._pacing.repair_ms(link)
         return facts
-
-    def _repair_ms(self, link: Link) -> float:
-        """How long packets of the usual size take to pass through the parity's span."""
-        payload = 2 * self.channels * self.window_samples / self.design.trained_ratio
-        windows = link.parity_span * link.parity_bytes / payload
-        return 1e3 * windows * self.window_samples / self.design.fs_hz
 
     def save(self) -> CodecParts:
         encoder = pack_bundle(asdict(self.design), to_stored(self.model, self.parameters))
