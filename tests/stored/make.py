@@ -16,6 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import lfpae
+from lfpae.codecs.base import EncodeOptions
+from lfpae.exporters.image import parameter_image
 from lfpae.files import atomic_folder
 
 CHANNELS = 4
@@ -54,6 +56,11 @@ def make(name, *settings):
         lfpae.decompress(folder / "embedded.lfpz", folder / "decoded.npy")
         if model.codec.packet_version > 1:
             write_link_files(model, source, folder)
+            (folder / "parameters.bin").write_bytes(image_of(model))
+
+
+def image_of(model):
+    return parameter_image(model.codec, EncodeOptions(ratio=10), model.fingerprint)
 
 
 def write_link_files(model, source, folder):

@@ -1,4 +1,4 @@
-"""Version 2 of the link packet and of the .lfpz, as an earlier lfpae wrote them."""
+"""Version 2 of the link packet and the .lfpz, and the parameter image, as lfpae wrote them."""
 
 import json
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lfpae
+from tests.stored.make import image_of
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/packets.bin"))
 
@@ -38,3 +39,8 @@ def test_the_model_writes_the_same_packets(case):
     )
     packets = encoder.push(np.load(case / "input.npy")[: len(blank)], blank) + encoder.flush()
     assert b"".join(packets) == (case / "packets.bin").read_bytes()
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda path: path.name)
+def test_firmware_in_the_field_is_sent_the_same_image(case):
+    assert image_of(lfpae.load_model(case / "model")) == (case / "parameters.bin").read_bytes()
